@@ -1,0 +1,1 @@
+"""The inequality language: written once, then solved in floating point and proved in rationals."""

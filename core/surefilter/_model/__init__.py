@@ -1,0 +1,1 @@
+"""What a problem is: tables, their keys, and the five kinds of part."""

@@ -1,0 +1,110 @@
+"""Facts about linear systems, in floating point. They guide searches and simulations, and prove nothing."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy import linalg
+
+from surefilter._types import Array
+
+
+def spectral_radius(A: Array) -> float:
+    """The largest modulus of an eigenvalue."""
+    return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
+
+
+def unstable_mode(A: Array, *, discrete: bool = False) -> complex | None:
+    """The worst eigenvalue of A that does not decay, or None."""
+    modes = np.linalg.eigvals(A)
+    growth = np.abs(modes) - 1 if discrete else modes.real
+    return complex(modes[growth.argmax()]) if growth.max(initial=-1) >= 0 else None
+
+
+def hidden_mode(A: Array, C: Array, *, discrete: bool = False) -> complex | None:
+    """An eigenvalue of A that neither decays nor shows in C x, or None if (A, C) is detectable."""
+    A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    C, size = C * scale, 1.0 if discrete else spectral_radius(A) or np.abs(A).max() or 1.0
+    for mode in np.linalg.eigvals(A):
+        if (abs(mode) - 1 if discrete else mode.real) >= -1e-12 * size:
+            pencil = np.vstack([(A - mode * np.eye(len(A))), C])
+            pencil[np.abs(pencil) < 1e-14 * np.vstack([np.abs(A), np.abs(C)])] = 0
+            for axis in (1, 0) * 3:  # so that units do not decide the rank
+                norms = np.abs(pencil).max(axis=axis, keepdims=True)
+                pencil = pencil / np.where(norms > 0, norms, 1)
+            if np.linalg.svd(pencil, compute_uv=False)[-1] < 1e-10:
+                return complex(mode)
+    return None
+
+
+def mode_text(mode: complex) -> str:
+    """An eigenvalue, for a message."""
+    return f"{mode.real + 0.0:.4g}" + (f" +- {abs(mode.imag):.4g}j" if mode.imag else "")
+
+
+def discretised(A: Array, B: Array, step: float) -> tuple[Array, Array]:
+    """The exact step of dx/dt = A x + B v while v is held."""
+    n = len(A)
+    integral = linalg.expm(np.block([[A * step, np.eye(n)], [np.zeros((n, 2 * n))]]))
+    return integral[:n, :n], integral[:n, n:] @ B * step
+
+
+def peak(height: Callable[[Array], Array], grid: Array) -> tuple[float, float]:
+    """The greatest height found, and where: on a sorted grid, then ever closer around its three best peaks."""
+    values = height(grid)
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    found = [(float(values.max()), float(grid[values.argmax()]))]
+    for top in tops[np.argsort(-values[tops])[:3]]:
+        points = grid
+        for _ in range(6):
+            points = np.linspace(points[max(top - 1, 0)], points[min(top + 1, len(points) - 1)], 9)
+            near = height(points)
+            top = near.argmax()
+            found.append((float(near[top]), float(points[top])))
+    return max(found)
+
+
+def frequency_rule(centre: float, reach: float, count: int) -> tuple[Array, Array]:
+    """Nodes and weights for an integral over 0 < w < reach: the midpoint rule in y, for w = centre sinh y."""
+    width = np.arcsinh(reach / centre) / count
+    y = (np.arange(count) + 0.5) * width
+    return centre * np.sinh(y), centre * np.cosh(y) * width
+
+
+def resolvent(s: Array, A: Array, delayed: Sequence[tuple[Array, float]] = ()) -> Array:
+    """(s I - A - sum of Ad exp(-s tau))^-1 at each s, where `delayed` holds the pairs (Ad, tau)."""
+    s = np.asarray(s)[..., None, None]
+    return np.linalg.inv(s * np.eye(len(A)) - A - sum(Ad * np.exp(-s * tau) for Ad, tau in delayed))
+
+
+def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex | None:
+    """A characteristic root of dx/dt = A x + sum of Ad x(t - tau) in the right half plane, if one is found.
+
+    Chebyshev collocation proposes roots, and only one that Newton's method confirms is returned.
+    """
+    n, longest = len(A), max((tau for _, tau in delayed), default=0.0)
+    if longest == 0:
+        return unstable_mode(A + sum(Ad for Ad, _ in delayed))
+    chebyshev, count = np.polynomial.chebyshev, 20
+    nodes = np.cos(np.pi * np.arange(count + 1) / count)  # from now back to the longest delay
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, count))
+    derivative = chebyshev.chebvander(nodes, count - 1) @ chebyshev.chebder(to_series) * 2 / longest
+    generator = np.kron(derivative, np.eye(n))
+    generator[:n] = sum(
+        np.kron(chebyshev.chebvander(1 - 2 * tau / longest, count) @ to_series, Ad)
+        for Ad, tau in [(A, 0.0), *delayed]
+    )
+    roots = np.linalg.eigvals(generator).astype(complex)
+    for s in roots[np.argsort(-roots.real)[:4]]:
+        for _ in range(30):
+            slope = np.eye(n) + sum(tau * Ad * np.exp(-s * tau) for Ad, tau in delayed)
+            try:
+                correction = 1 / np.trace(resolvent(s, A, delayed) @ slope)
+            except np.linalg.LinAlgError:
+                correction = 0
+            s -= correction
+            if not abs(correction) > 1e-11 * abs(s):
+                if s.real >= 0:
+                    return complex(s)
+                break
+    return None

@@ -1,0 +1,162 @@
+"""The way of a problem: search, prove, falsify."""
+
+import logging
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.linalg import LinAlgWarning
+from threadpoolctl import threadpool_limits
+
+from surefilter import _limits
+from surefilter._design import Design
+from surefilter._errors import Infeasible, InputError, SoundnessError, Unverified, in_file, under
+from surefilter._model.parts import Baseline
+from surefilter._model.problem import Problem
+from surefilter._model.values import to_number
+from surefilter._prove.checker import Malformed, Proof, check
+from surefilter._read.design_file import REDO, read_claim
+from surefilter._read.problem_file import load
+from surefilter._simulate.simulation import Simulation, WorstCase
+from surefilter._solve.solver import Solver
+from surefilter._types import FilePath
+
+log = logging.getLogger("surefilter")
+
+ROUNDING = 1e-9  # an attained error is computed in floating point
+
+
+def design(
+    problem: Problem | FilePath,
+    *,
+    solver: str = "auto",
+    falsify: bool = True,
+    time_limit: float = _limits.SOLVER_SECONDS,
+) -> Design:
+    """Design a filter, or certify the given one, and prove its bounds.
+
+    `problem` may also be a file or an example's name. `falsify=False` skips the search for a worst case and the
+    bound of estimating zero. `time_limit` is the solvers' budget in seconds.
+    """
+    with under("time_limit"):
+        if to_number(time_limit, infinite=True) <= 0:
+            raise InputError("this must be a positive number of seconds")
+    searcher = Solver(solver, time_limit)
+    with nullcontext() if isinstance(problem, Problem) else in_file(problem), _numerics():
+        problem = problem if isinstance(problem, Problem) else load(problem)
+        try:
+            proof = problem.certificate.search(problem, searcher)
+        except Infeasible as reason:
+            return Design(problem, "infeasible", str(reason))
+        except Unverified as reason:
+            return Design(problem, "unverified", str(reason))
+        except (np.linalg.LinAlgError, OverflowError) as error:
+            return Design(
+                problem,
+                "unverified",
+                f"floating point failed ({error}). Choose units that bring the data nearer 1",
+            )
+        _require_genuine(proof, problem, searcher)
+        result = Design(
+            problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness)
+        )
+        if not falsify:
+            return result
+        return attrs.evolve(
+            result, worst_cases=_worst_cases(proof), baseline=_baseline(proof, Solver(solver, time_limit))
+        )
+
+
+def verify(source: Design | FilePath) -> Design:
+    """Read a design file and prove its bounds again, with no solver. If that fails, the status is "unverified"."""
+    with nullcontext() if isinstance(source, Design) else in_file(source), _numerics():
+        claim = source if isinstance(source, Design) else read_claim(Path(source))
+        if claim.filter is None:
+            return claim
+        try:
+            if claim.problem.filter.given and claim.problem.filter != claim.filter:
+                raise Unverified("the filter differs from the one that the problem fixes")
+            check(claim._closed, claim.bounds, claim.witness)
+            if any(
+                value > claim.bounds.get(m, -1) * (1 + ROUNDING) for m, value in claim.lower_bounds.items()
+            ):
+                raise Unverified("a recorded lower bound has no certified bound above it")
+        except Malformed as damage:
+            raise InputError(f"{damage}. {REDO}") from None
+        except (Unverified, Infeasible) as failure:
+            return Design(
+                claim.problem,
+                "unverified",
+                f"the proof fails: {failure}. Design it again from its problem file",
+            )
+        return claim
+
+
+def simulate(design: Design | FilePath, *, executor: Executor | None = None, **keys: Any) -> Simulation:
+    """Run plant and filter as the problem's [simulation] table says, with `keys` in place of its own.
+
+    Batches of paths go to `executor`, if there is one; the result is the same either way.
+    """
+    with nullcontext() if isinstance(design, Design) else in_file(design), _numerics():
+        design = design if isinstance(design, Design) else verify(design)
+        problem = design._closed
+        if keys:
+            with under("simulation"):
+                simulator = problem.simulation._from_plain(problem.simulation._spelt() | keys)
+            problem = attrs.evolve(problem, simulation=simulator)
+        return problem.simulation.simulate(problem, design.bounds, executor)
+
+
+@contextmanager
+def _numerics() -> Iterator[None]:
+    """One BLAS thread is faster at these sizes, and gives the same digits on any number of cores."""
+    with threadpool_limits(1), np.errstate(all="ignore"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", LinAlgWarning)
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield
+
+
+def _require_genuine(proof: Proof, problem: Problem, solver: Solver) -> None:
+    """A plugin's search may only hand back what the checker accepted for this very problem."""
+    same = any(proof is issued for issued in solver._proofs) and (
+        (proof.problem.plant, proof.problem.uncertainty, proof.problem.certificate)
+        == (problem.plant, problem.uncertainty, problem.certificate)
+    )
+    undesigned = dict.fromkeys([] if problem.filter.given else problem.filter._matrix_names())
+    if not same or attrs.evolve(proof.problem.filter, **undesigned) != problem.filter:
+        raise TypeError(
+            f"{problem.certificate.kind} must return a proof from `solver`, for the problem it was given"
+        )
+
+
+def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
+    log.info("searching for the worst case")
+    try:
+        found = proof.problem.simulation.falsify(proof.problem, list(proof.bounds))
+    except np.linalg.LinAlgError as error:
+        log.warning("The search for a worst case failed (%s). The certified bound stands.", error)
+        return {}
+    cases = {m: found[m] for m in proof.bounds if m in found and not np.isnan(found[m].value)}
+    for measure, case in cases.items():
+        if case.value > proof.bounds[measure] * (1 + ROUNDING):
+            raise SoundnessError(
+                f"{proof.problem.certificate.kind} proved {measure} <= {proof.bounds[measure]}, yet {case.value} is "
+                f"attained ({case.description}). The theorem or the falsifier is wrong; please report this problem"
+            )
+    return cases
+
+
+def _baseline(proof: Proof, solver: Solver) -> Baseline | None:
+    log.info("bounding the error without a filter")
+    try:
+        baseline = proof.problem.certificate.baseline(proof.problem, solver)
+    except (Infeasible, Unverified, InputError, np.linalg.LinAlgError):
+        return None
+    return baseline and Baseline(
+        baseline.name, {m: float(b) for m, b in baseline.bounds.items() if np.isfinite(b)}
+    )

@@ -1,0 +1,100 @@
+"""Checks a certificate's analysis inequalities for the filter as delivered and the bounds as reported."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import attrs
+import numpy as np
+from flint import fmpq_mat
+
+from surefilter._errors import Unverified
+from surefilter._language.matrix import Inequality
+from surefilter._language.unknowns import Unknown, Unknowns
+from surefilter._prove.definite import is_positive_definite
+from surefilter._prove.rationals import Evaluator, rational_matrix
+from surefilter._types import Array
+
+if TYPE_CHECKING:
+    from surefilter._model.problem import Problem
+
+
+class Malformed(Unverified):
+    """The witness or the bounds are not of the form that the theorem asks for."""
+
+
+@attrs.frozen(eq=False)
+class Proof:
+    """What the checker accepted: `problem`, whose filter is now fixed, meets `bounds` by `witness`."""
+
+    problem: Problem
+    bounds: Mapping[str, float]
+    witness: Mapping[str, Array]
+
+
+def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Proof:
+    """Prove `bounds`, or raise Unverified with the first thing that does not hold."""
+    bounds = {measure: float(bound) for measure, bound in bounds.items()}
+    witness = {name: np.array(value, dtype=float, ndmin=2) for name, value in witness.items()}
+    if not problem.filter.given:
+        raise Malformed("the filter's matrices are missing")
+    if not bounds or not all(0 <= bound < math.inf for bound in bounds.values()):
+        raise Malformed("there must be a bound, and each must be finite and not negative")
+    if not all(np.isfinite(value).all() for value in witness.values()):
+        raise Malformed("the witness is not finite")
+
+    unknowns = Unknowns(witness)
+    with np.errstate(all="ignore"):  # the floating-point values that ride along play no part here
+        lines = [
+            line for line in problem.certificate.analysis(problem, unknowns) if line._relation != "minimize"
+        ]
+    evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in unknowns._all if u.count})
+    for number, line in enumerate(lines, 1):
+        if not _holds(line, evaluate):
+            raise Unverified(f"inequality {number} of {len(lines)} (in `{line._origin}`) does not hold")
+
+    entered = [M._args[0] for M in unknowns._declared.values() if id(M) in evaluate.known]
+    for measure in bounds.keys() - {u.name for u in entered if u.structure.startswith("bound")}:
+        raise Malformed(f"no inequality of {problem.certificate.kind} speaks of the bound '{measure}'")
+    needed = {u.name for u in unknowns._all if u.count} | unknowns._fixed
+    kept = {name: value for name, value in witness.items() if name in needed and name not in bounds}
+    for value in kept.values():
+        value.flags.writeable = False
+    return Proof(problem, MappingProxyType(bounds), MappingProxyType(kept))
+
+
+def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> fmpq_mat:
+    name = unknown.name
+    if unknown.structure.startswith("bound"):
+        if name not in bounds:
+            raise Malformed(f"the bound '{name}' is missing")
+        bound = rational_matrix(np.array([[bounds[name]]]))
+        return bound * bound if unknown.structure == "bound_squared" else bound
+    if name not in witness or witness[name].shape != unknown.shape:
+        raise Malformed(f"the witness needs '{name}', of size {unknown.shape[0]} x {unknown.shape[1]}")
+    value = witness[name]
+    if unknown.structure == "symmetric" and not np.array_equal(value, value.T):
+        raise Unverified(f"'{name}' of the witness is not exactly symmetric")
+    if unknown.structure == "diagonal" and not np.array_equal(value, np.diag(np.diag(value))):
+        raise Unverified(f"'{name}' of the witness is not diagonal")
+    return rational_matrix(value)
+
+
+def _holds(line: Inequality, evaluate: Evaluator) -> bool:
+    if line._matrix._rounded:
+        raise TypeError(
+            f"a rounded number enters the proof in `{line._origin}`. Wrap the data before any arithmetic: "
+            "`exact(A) - exact(K) @ C` and `1 - exact(p)`, not `A - K @ C` and `1 - p`"
+        )
+    M = evaluate(line._matrix)
+    match line._relation:
+        case "<":
+            return is_positive_definite(-M)
+        case "<=":
+            return bool(M[0, 0] <= 0)
+        case "==":
+            return not any(M.entries())
+    raise AssertionError(line._relation)

@@ -1,0 +1,52 @@
+"""The value of a matrix expression, with no rounding."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from flint import fmpq, fmpq_mat
+
+from surefilter._language.matrix import Matrix
+from surefilter._types import Array
+
+
+def rational_matrix(array: Array) -> fmpq_mat:
+    """Every float64 is a rational number."""
+    entries = array.ravel().tolist()
+    if array.dtype.kind != "i":
+        entries = [fmpq(*entry.as_integer_ratio()) if entry else 0 for entry in entries]
+    return fmpq_mat(*array.shape, entries)
+
+
+class Evaluator:
+    """Evaluates expressions at given values of the unknowns, and each shared part only once."""
+
+    def __init__(self, unknowns: Mapping[str, fmpq_mat]) -> None:
+        self.unknowns = unknowns
+        self.known: dict[int, tuple[Any, fmpq_mat]] = {}  # holds the object too, so that its id stays its own
+
+    def __call__(self, M: Matrix) -> fmpq_mat:
+        source = M._args[0] if M._op == "data" else M
+        if id(source) not in self.known:
+            self.known[id(source)] = source, self.evaluate(M)
+        return self.known[id(source)][1]
+
+    def evaluate(self, M: Matrix) -> fmpq_mat:
+        if 0 in M.shape:
+            return fmpq_mat(*M.shape)
+        if M._op == "data":
+            return rational_matrix(M._args[0])
+        if M._op == "unknown":
+            return self.unknowns[M._args[0].name]
+        first, *rest = map(self, M._args)
+        match M._op:
+            case "+":
+                return sum(rest, first)
+            case "@":
+                return first * rest[0]
+            case "*":
+                return rest[0] * first[0, 0]
+            case "T":
+                return first.transpose()
+            case "trace":
+                return fmpq_mat(1, 1, [sum(first[i, i] for i in range(first.nrows()))])
+        raise AssertionError(M._op)

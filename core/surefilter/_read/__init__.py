@@ -1,0 +1,1 @@
+"""Files in. Nothing that is read is executed or unpickled."""

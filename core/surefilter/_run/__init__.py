@@ -1,0 +1,1 @@
+"""A designed filter on data."""

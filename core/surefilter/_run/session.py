@@ -1,0 +1,274 @@
+"""A filter in progress: it keeps time, fills in missing readings, and marks what the guarantee does not cover."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from surefilter._errors import InputError, under
+from surefilter._model.values import to_array
+from surefilter._run.runtime import GridRuntime, Runtime
+from surefilter._run.timing import BadSample, Timekeeper
+from surefilter._types import Array, FilePath
+from surefilter._write.figures import drawn
+from surefilter._write.tables import numbered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen(eq=False)
+class Estimates:
+    """A filter's output. It converts to the array `z`, which has a row for each sample.
+
+    `covered` is False where the data visibly break an assumption of the guarantee, and for as long as the filter
+    remembers that. `columns` holds further estimates and any pointwise bounds. For a 2-D filter `t` numbers
+    the rows, `z` is (row, column, entry) and `covered` is (row, column).
+    """
+
+    t: Array
+    z: Array
+    covered: Array
+    columns: Mapping[str, Array]
+    warnings: Sequence[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.z, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.z[index]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.z.shape
+
+    def plot(self, path: FilePath | None = None) -> Figure:
+        """Draw the estimates: into a file, or else as a pyplot figure."""
+        from surefilter._run.plots import plot_estimates
+
+        return drawn(lambda figure: plot_estimates({"": self}, figure), "", path)
+
+    def _table(self) -> dict[str, Array]:
+        return {"t": self.t, **numbered("z", self.z), **self.columns, "covered": self.covered}
+
+
+class LiveFilter:
+    """A filter that takes its samples as they come. Get one from `Design.start`."""
+
+    def __init__(
+        self, runtime: Runtime | GridRuntime, bounds: Mapping[str, float], xhat0: Any = None
+    ) -> None:
+        self._runtime, self._bounds = runtime, bounds
+        with under("xhat0"):
+            self._xhat0 = None if xhat0 is None else to_array(xhat0).ravel()
+            if xhat0 is not None and isinstance(runtime, GridRuntime):
+                raise InputError("a 2-D filter starts from rest. Leave this out")
+        self._clock = Timekeeper(runtime.period if isinstance(runtime, Runtime) else None)
+        self._state: Any = None
+        self._last: tuple[Array, Array, Array, Array] | None = None  # t, y, u and missing of the latest row
+        self._doubted_until = -math.inf
+        self._doubts: Counter[str] = Counter()
+        self._rows = self._uncovered = 0
+        self._reached: Array | None = None  # the columns of a grid that a missing reading has reached
+        self.covered = True
+        """Whether the guarantee covers the latest estimate."""
+
+    def step(self, y: Any, t: Any = None, u: Any = None) -> Array:
+        """Take one sample (for a 2-D filter, one row) and return the estimate at its time. NaN marks a missing reading."""
+        z: Array = self.run([y], None if t is None else [t], None if u is None else [u]).z[0]
+        return z
+
+    def run(self, y: Any, t: Any = None, u: Any = None) -> Estimates:
+        """Take the next samples, one in each row. Bad ones raise InputError and leave the filter as it was."""
+        try:
+            return self._run(y, t, u, None)
+        except BadSample as error:
+            raise InputError(f"sample {self._rows + error.row + 1}: {error.message}", error.key) from None
+
+    @property
+    def warnings(self) -> list[str]:
+        """Where the data so far void the guarantee, and what else a user must know."""
+        return coverage_warnings([self])
+
+    def _run(self, y: Any, t: Any, u: Any, censored: Array | None) -> Estimates:
+        runtime = self._runtime
+        if isinstance(runtime, GridRuntime):
+            if t is not None or u is not None:
+                raise InputError(
+                    "a 2-D filter takes only the grid y. Leave this out", "u" if t is None else "t"
+                )
+            return self._run_grid(runtime, y)
+        y = _samples(y, runtime.measurements, "y")
+        if (u is None) != (runtime.inputs == 0):
+            cure = "Give them" if u is None else "Leave them out"
+            raise InputError(f"this filter has {runtime.inputs} known inputs. {cure}", "u")
+        u = np.zeros((len(y), 0)) if u is None else _samples(u, runtime.inputs, "u")
+        if len(u) != len(y):
+            raise InputError(f"there are {len(u)} rows, and y has {len(y)}. Give one for each sample", "u")
+        clock, shown, elapsed = self._clock.after(t, len(y))
+        missing, before = np.isnan(y), self._last
+        gaps = np.diff(elapsed, prepend=elapsed[0] if before is None else before[0])
+        doubts = _doubts(runtime, y, u, missing, gaps, censored)
+
+        state = runtime.start(self._xhat0, y[0]) if before is None else self._state
+        y = np.nan_to_num(y) if runtime.missing == "zero" else _held(y, before and before[1])
+        rows = (elapsed, y, _held(u, before and before[2]), missing)
+        if before is not None:
+            rows = tuple(np.concatenate([[old], new]) for old, new in zip(before, rows, strict=True))  # type: ignore[assignment]
+        with np.errstate(all="ignore"):
+            z, state = _advance(runtime, state, *rows)
+        z = z[-len(y) :]
+        if not np.isfinite(z).all():
+            raise BadSample(
+                "the estimate overflows. Check the readings' size and the gap before it",
+                "y",
+                np.isfinite(z).all(axis=1).argmin(),
+            )
+
+        self._clock, self._state = clock, state
+        self._last = tuple(column[-1].copy() for column in rows)  # type: ignore[assignment]
+        covered = self._covered(elapsed, doubts, runtime.memory)
+        columns = dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
+        columns |= {
+            name: np.where(covered, bound, np.nan) for name, bound in _pointwise(self._bounds).items()
+        }
+        return Estimates(shown, z[:, : runtime.outputs], covered, columns, self.warnings)
+
+    def _covered(self, elapsed: Array, doubts: Mapping[str, Array], memory: float) -> Array:
+        until = np.full(len(elapsed), self._doubted_until)
+        for reason, rows in doubts.items():
+            if count := int(rows.sum()):
+                self._doubts[reason] += count
+                until[rows] = elapsed[rows] + memory
+        until = np.maximum.accumulate(until)
+        covered: Array = elapsed > until
+        self._doubted_until, self.covered = until[-1], bool(covered[-1])
+        self._rows += len(covered)
+        self._uncovered += len(covered) - int(covered.sum())
+        return covered
+
+    def _run_grid(self, runtime: GridRuntime, y: Any) -> Estimates:
+        y = _floats(y, "y")
+        y = y[..., None] if y.ndim == 2 and runtime.measurements == 1 else y
+        if y.ndim != 3 or y.shape[2] != runtime.measurements or 0 in y.shape:
+            raise InputError(f"its shape is {y.shape}. Give (rows, columns, {runtime.measurements})", "y")
+        if self._reached is not None and len(self._reached) != y.shape[1]:
+            raise InputError(
+                f"these rows have {y.shape[1]} columns, and earlier ones had {len(self._reached)}", "y"
+            )
+        if np.isinf(y).any():
+            raise BadSample(
+                "a reading is infinite. Mark a missing one as NaN", "y", np.argwhere(np.isinf(y))[0, 0]
+            )
+        missing = np.isnan(y).any(axis=2)
+        with np.errstate(all="ignore"):
+            z, state = runtime.advance(self._state, np.nan_to_num(y))
+        if not np.isfinite(z).all():
+            raise InputError("the estimate overflows. Check the readings' size", "y")
+        # A site depends on all that lie above it and to its left.
+        reached = np.logical_or.accumulate(np.logical_or.accumulate(missing, axis=1), axis=0)
+        reached |= False if self._reached is None else self._reached
+        first_row = self._rows // y.shape[1]
+        if missing.any():
+            self._doubts["a reading is missing, and taken as zero"] += int(missing.sum())
+        self._state, self._reached = state, reached[-1]
+        self._rows, self._uncovered = self._rows + reached.size, self._uncovered + int(reached.sum())
+        self.covered = not reached[-1].any()
+        return Estimates(first_row + np.arange(len(y)), z, ~reached, {}, self.warnings)
+
+
+def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
+    doubts = sum((live._doubts for live in filters), Counter[str]())
+    rows, uncovered = sum(live._rows for live in filters), sum(live._uncovered for live in filters)
+    warnings = list(filters[0]._runtime.notes)
+    if uncovered:
+        causes = "; ".join(f"at {count}, {reason}" for reason, count in doubts.items())
+        lingering = " The rest follow these within the filter's memory." if uncovered > doubts.total() else ""
+        warnings.append(f"The guarantee does not cover {uncovered} of {rows} samples: {causes}.{lingering}")
+    return warnings
+
+
+def _pointwise(bounds: Mapping[str, float]) -> dict[str, float]:
+    names = {"rms": "bound", "h2": "bound", "energy_to_peak": "bound_per_unit_energy"}
+    names |= {measure: f"bound_{measure[4:]}" for measure in bounds if measure.startswith("rms_")}
+    return {names[measure]: bound for measure, bound in bounds.items() if measure in names}
+
+
+def _doubts(
+    runtime: Runtime, y: Array, u: Array, missing: Array, gaps: Array, censored: Array | None
+) -> dict[str, Array]:
+    doubts = {}
+    if missing.any() and not runtime.holds_covered:
+        lost = missing.all(axis=1) & runtime.losses_covered
+        doubts["a reading is missing"] = missing.any(axis=1) & ~lost
+    if np.isnan(u).any():
+        doubts["a known input is missing"] = np.isnan(u).any(axis=1)
+    if censored is not None and not runtime.holds_covered:
+        doubts["a reading is under a detection limit"] = censored
+    if runtime.y_range is not None:
+        doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(
+            axis=1
+        )
+    if runtime.period != 0:
+        doubts["samples before it are absent"] = gaps > (2 if runtime.losses_covered else 1)
+    elif runtime.longest_gap == 0:
+        doubts["the reading is held, which the design did not allow for"] = gaps >= 0
+    else:
+        doubts[f"the gap before it is longer than {runtime.longest_gap:.3g}"] = gaps > runtime.longest_gap
+    return doubts
+
+
+def _advance(runtime: Runtime, state: Any, t: Array, y: Array, u: Array, missing: Array) -> tuple[Array, Any]:
+    """A discrete filter takes the steps for which there is no row as missing samples."""
+    if runtime.period == 0 or t[-1] - t[0] == len(t) - 1:
+        return runtime.advance(state, t, y, u, missing)
+    steps = np.arange(t[0], t[-1] + 1)
+    latest = np.searchsorted(t, steps, side="right") - 1
+    absent = (t[latest] != steps)[:, None]
+    y = np.where(absent & (runtime.missing == "zero"), 0.0, y[latest])
+    z, state = runtime.advance(state, steps, y, u[latest], missing[latest] | absent)
+    return z[~absent[:, 0]], state
+
+
+def _floats(values: Any, key: str) -> Array:
+    try:
+        if np.iscomplexobj(values):
+            raise TypeError
+        return (
+            np.ma.filled(values.astype(float), np.nan)
+            if np.ma.isMaskedArray(values)
+            else np.asarray(values, dtype=float)
+        )
+    except (TypeError, ValueError):
+        raise InputError("this is not an array of real numbers. Mark a missing one as NaN", key) from None
+
+
+def _samples(values: Any, count: int, key: str) -> Array:
+    array = _floats(values, key)
+    array = array[:, None] if array.ndim == 1 and count == 1 else array
+    if array.ndim != 2 or array.shape[1] != count or not len(array):
+        raise InputError(f"its shape is {array.shape}. Give a row for each sample, with {count} in each", key)
+    if np.isinf(array).any():
+        raise BadSample(
+            "a value is infinite. Mark a missing one as NaN or blank",
+            key,
+            np.isinf(array).any(axis=1).argmax(),
+        )
+    return array
+
+
+def _held(values: Array, before: Array | None) -> Array:
+    """Each NaN replaced by its channel's last value, or by zero before there is one."""
+    if not np.isnan(values).any():
+        return values
+    values = np.vstack([np.zeros(values.shape[1]) if before is None else before, values])
+    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
+    return np.take_along_axis(values, latest, axis=0)[1:]

@@ -1,0 +1,1 @@
+"""Trajectories, worst cases and their plots."""

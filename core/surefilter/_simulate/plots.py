@@ -1,0 +1,41 @@
+"""The plot that every simulation over time starts from."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from surefilter._numerics.rounding import printed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import FigureBase
+
+    from surefilter._simulate.simulation import Simulation
+
+MOST_PANELS = 4
+
+
+def plot_paths(simulation: Simulation, figure: FigureBase) -> None:
+    """Truth against estimate on one path, and under them the error over all paths beside its bound."""
+    signals, bounds = simulation.signals, simulation.bounds
+    t, z, zhat = signals["t"], signals["z"], signals["zhat"]
+    *panels, below = figure.subplots(min(z.shape[1], MOST_PANELS) + 1, sharex=True)
+    for i, panel in enumerate(panels):
+        panel.plot(t, z[:, i, 0], color="0.25", label="truth")
+        panel.plot(t, zhat[:, i, 0], color="C1", linestyle="--", label="estimate")
+        panel.set_ylabel(f"z{i + 1}")
+    panels[0].legend(loc="upper right", ncols=2)
+    if z.shape[1] > MOST_PANELS:
+        panels[0].set_title(f"the first {MOST_PANELS} of {z.shape[1]} outputs")
+
+    below.plot(t, np.sqrt(signals["square_error"].sum(axis=1)), color="C0", label="RMS error over the paths")
+    if "ceiling" in signals:
+        below.plot(t, signals["ceiling"], color="C3", linestyle=":", label="certified")
+    below.set(xlabel="time", ylabel="error", ylim=(0, None))
+    below.legend(loc="upper right", ncols=2)
+    compared = (
+        f"{m}: observed {value:.3g}, certified {printed(bounds[m])}"
+        for m, value in simulation.observed.items()
+    )
+    below.set_title(";  ".join(list(compared)[:2]))

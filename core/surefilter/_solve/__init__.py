@@ -1,0 +1,1 @@
+"""Guessing a witness. Nothing here is trusted."""

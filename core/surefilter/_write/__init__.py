@@ -1,0 +1,1 @@
+"""Results out: summaries, reports and exports."""

@@ -1,0 +1,7 @@
+"""A conformance suite for plugins, with hypothesis strategies. It needs the `testing` extra."""
+
+from surefilter.testing._cases import assert_expected, cases
+from surefilter.testing._conformance import Conformance
+from surefilter.testing._strategies import dynamics, lti_plants, matrices
+
+__all__ = ["Conformance", "assert_expected", "cases", "dynamics", "lti_plants", "matrices"]

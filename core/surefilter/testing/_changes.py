@@ -1,0 +1,42 @@
+"""Changes to a whole table, made through its keys."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import attrs
+import numpy as np
+
+from surefilter._model.keys import Key
+from surefilter._model.problem import Problem
+from surefilter._model.table import Table, keys_of
+from surefilter._types import Array
+
+Part = TypeVar("Part", bound=Table)
+
+
+def with_matrices(part: Part, plant: Table, change: Callable[[Key, Array], Array]) -> Part:
+    """`part` with `change` applied to each of its matrices, those of inner tables too."""
+    own = keys_of(type(part))
+
+    def changed(key: Key, value: Any) -> Any:
+        if value is not None and key.form == "tables":
+            inner = {**keys_of(type(plant)), **own, **key.inner}
+            return [{name: changed(inner[name], item) for name, item in row.items()} for row in value]
+        if value is None or key.form != "matrix":
+            return value
+        return [change(key, M) for M in value] if key.numbered else change(key, value)
+
+    return attrs.evolve(part, **{name: changed(own[name], value) for name, value in part._values().items()})
+
+
+def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
+    """The problem after the signals of each named size are multiplied by these factors."""
+
+    def rescaled(key: Key, M: Array) -> Array:
+        rows, columns = (units.get(str(size), np.ones(1)) for size in key.shape)
+        return rows[:, None] * M / columns
+
+    parts: dict[str, Any] = {
+        h: with_matrices(part, problem.plant, rescaled) for h, part in problem._parts().items()
+    }
+    return attrs.evolve(problem, **parts)

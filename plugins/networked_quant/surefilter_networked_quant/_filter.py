@@ -1,0 +1,54 @@
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from surefilter.plugin import (
+    Array,
+    FilterStructure,
+    InputError,
+    LinearRuntime,
+    Problem,
+    filter_matrix,
+    flag,
+    table,
+)
+from surefilter_networked_quant._plant import Stochastic
+
+
+@table("networked_quant.linear")
+class Linear(FilterStructure):
+    """xf(k+1) = Af xf + Bf yf and zhat = Cf xf + Df yf. A design has a Df only with `feedthrough`."""
+
+    plants = (Stochastic,)
+
+    Af: Array = filter_matrix("nf", "nf")
+    Bf: Array = filter_matrix("nf", "p")
+    Cf: Array = filter_matrix("r", "nf", None)
+    Df: Array = filter_matrix("r", "p", "zero")
+    feedthrough: bool = flag(False)
+
+    def completed(self, plant: Any) -> Self:
+        if not self.given or self.Cf is not None:
+            return self
+        if len(self.Af) != len(plant.A):
+            raise InputError("it defaults to L only for a filter of the plant's order. Give it", "Cf")
+        return attrs.evolve(self, Cf=plant.L)
+
+    def zero(self, problem: Problem) -> "Linear":
+        return Linear(
+            Af=np.zeros((1, 1)), Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1))
+        )
+
+    def runtime(self, problem: Problem) -> LinearRuntime:
+        lossy = problem.uncertainty.loss_probability > 0
+        return LinearRuntime.of(
+            self.Af,
+            self.Bf,
+            self.Cf,
+            self.Df,
+            period=problem.plant.dt,
+            missing="zero" if lossy else "hold",
+            losses_covered=lossy,
+            notes=["A missing sample is taken as a lost packet. Bursts of losses are not covered."] * lossy,
+        )

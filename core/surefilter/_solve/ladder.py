@@ -69,7 +69,7 @@ class Ladder(Generic[Result]):
     def minimise(self, backend: Backend, program: Program) -> Array | None:
         """Solve, and again in the scale of the answer. Returns the last point that looked like an optimum."""
         nearly_optimal, size = None, np.abs(program.c).max()
-        for attempt in range(3):
+        for attempt in range(4):
             size = size or 1.0
             answer = self.run(backend, attrs.evolve(program.with_margin(MARGIN), c=program.c / size))
             if answer.x is None:
@@ -78,8 +78,9 @@ class Ladder(Generic[Result]):
             x = answer.x * program.unit
             if np.isfinite(answer.floor):
                 self.floor, nearly_optimal = size * (answer.floor - MARGIN * answer.price), x
+            before = self.best_cost
             self.offer(x)
-            if self.within(SHARP) or (attempt and self.best is None):
+            if self.within(SHARP) or (attempt and not self.best_cost < before - SHARP * abs(self.best_cost)):
                 break
             size = np.abs(self.cost) @ np.abs(x)
             program = scaled_around(program, answer.x)
@@ -138,7 +139,7 @@ class Ladder(Generic[Result]):
     def within(self, share: float) -> bool:
         if self.best is None:
             return False
-        return not self.cost.any() or bool(self.best_cost - self.floor <= share * abs(self.best_cost))
+        return not self.cost.any() or bool(abs(self.best_cost - self.floor) <= share * abs(self.best_cost))
 
 
 def _maximising_margin(program: Program, identity: Array) -> Program:

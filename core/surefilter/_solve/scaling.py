@@ -7,7 +7,8 @@ from scipy.sparse.linalg import cg
 from surefilter._solve.program import Program
 from surefilter._types import Array
 
-SAMPLE = 200_000  # coefficients that are enough to find the scales
+ROUNDS = 8
+SAMPLE = 100_000  # coefficients that are enough to find the scales
 
 
 def equilibrated(program: Program) -> Program:
@@ -30,15 +31,37 @@ def equilibrated(program: Program) -> Program:
     A = sparse.csr_array((np.ones(len(columns)), columns, pointers), shape=(len(logs), rows + count + 1))
     A = A[:, :-1]  # the constant term has no unknown to absorb a factor
 
-    base = 1 / np.sqrt(np.bincount(owners)[owners])
-    weights, exponents = base, np.zeros(rows + count)
-    for _ in range(3):
-        normal = A.T @ (A * weights[:, None])
-        jacobi = sparse.diags_array(1 / np.maximum(normal.diagonal(), 1e-12))
-        exponents = cg(normal, -A.T @ (weights * logs), exponents, rtol=1e-7, maxiter=500, M=jacobi)[0]
-        # A coefficient that stays tiny is a weak coupling, and should not pull the scales.
-        weights = base / (1 + np.minimum(logs + A @ exponents, 0) ** 2)
+    base = 1 / np.sqrt(np.bincount(owners)[owners])  # no one unknown should outvote the others
+    row_weights = np.bincount(i[entries], base, rows) + np.bincount(j[entries], base, rows)
+    diagonal = program.diagonal[entries].nonzero()[0]
+    diagonal_rows = i[entries[diagonal]]
+    weights, exponents, transposed = base, np.zeros(rows + count), sparse.csr_array(A.T)
+    for _ in range(ROUNDS):
+        weighted = transposed.copy()
+        weighted.data *= weights[weighted.indices]
+        exponents = _solved(weighted @ A, -(weighted @ logs), exponents)
+        # A coefficient that stays tiny is a weak coupling, and must not pull the scales; a large one must.
+        excess = logs + A @ exponents
+        previous, weights = weights, base * np.where(excess > 0, 1 + excess, 1 / (1 + excess**2))
+        # A definite matrix is largest on its diagonal, so each row's leading term there always counts.
+        leading = np.full(rows, -np.inf)
+        np.maximum.at(leading, diagonal_rows, excess[diagonal])
+        share = np.exp(excess[diagonal] - leading[diagonal_rows])
+        weights[diagonal] += (
+            share * (row_weights / np.bincount(diagonal_rows, share, rows).clip(1))[diagonal_rows]
+        )
+        if np.abs(np.log(weights / previous)).max() < 0.5:
+            break
     return _with_unit_columns(program, np.exp(exponents[:rows]))
+
+
+def _solved(normal: sparse.csr_array, target: Array, guess: Array) -> Array:
+    """Any solution of singular normal equations: their null space leaves the scaled program as it is."""
+    diagonal = np.maximum(normal.diagonal(), 1e-9)
+    if len(target) <= 400:
+        return np.linalg.solve(normal.toarray() + np.diag(1e-9 * diagonal), target)
+    solution: Array = cg(normal, target, guess, rtol=1e-6, maxiter=300, M=sparse.diags_array(1 / diagonal))[0]
+    return solution
 
 
 def scaled_around(program: Program, x: Array) -> Program:

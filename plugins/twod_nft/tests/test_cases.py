@@ -1,0 +1,44 @@
+from pathlib import Path
+
+import pytest
+
+from surefilter.testing import assert_expected, cases
+
+CASES = Path(__file__).parent / "cases"
+
+# The gamma and mu that an independent search attained. A designed filter is not unique, hence the slack.
+ATTAINED = {
+    "ex1_hinf": (2.747, None),
+    "ex1_hinf_lft_paper": (5.634, None),
+    "ex1_hinf_nft": (2.888, None),
+    "ex1_hinf_nodelay_paper": (2.452, None),
+    "ex1_hinf_paper": (3.031, None),
+    "ex1_hinf_polynomial_paper": (3.031, None),
+    "ex1_mixed": (3.336, 4.363),
+    "ex1_mixed_lft_paper": (6.691, 5.923),
+    "ex1_mixed_rho01_paper": (4.862, 4.934),
+    "ex1_mixed_rho05_paper": (3.920, 4.392),
+    "ex1_mixed_rho09_paper": (3.448, 4.220),
+    "ex1_peak": (None, 4.919),
+    "ex1_peak_lft_paper": (None, 7.264),
+    "ex1_peak_nodelay_paper": (None, 4.607),
+    "ex1_peak_paper": (None, 5.231),
+    "ex2_hinf": (1 / 78, None),
+    "ex2_hinf_paper": (0.01285, None),
+    "ex2_printed_filter": (1 / 78, None),
+    "ex2_printed_filter_paper": (1 / 78, None),
+}
+
+
+@pytest.mark.parametrize("case", cases(CASES), ids=lambda case: case.stem)
+def test_case(case):
+    attained = assert_expected(case).lower_bounds
+    gamma, mu = ATTAINED[case.stem]
+    assert gamma is None or attained["hinf"] >= 0.998 * gamma
+    assert mu is None or attained["energy_to_peak"] ** 2 >= 0.998 * mu
+
+
+def test_no_filter_helps_with_the_heat_equation():
+    design = assert_expected(CASES / "ex2_hinf.toml")
+    assert design.baseline.bounds["hinf"] == pytest.approx(1 / 78, rel=1e-3)
+    assert any("buys nothing" in warning for warning in design.warnings)

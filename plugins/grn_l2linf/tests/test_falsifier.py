@@ -1,0 +1,101 @@
+import math
+
+import attrs
+import numpy as np
+import pytest
+
+import surefilter as sf
+from surefilter_grn_l2linf import FullOrder, NetworkSimulator, NormBounded, Sector
+from surefilter_grn_l2linf._falsifier import Search, worst_case
+from surefilter_grn_l2linf._moments import Response
+
+GENE = Sector(
+    A1=1, A2=1.5, B=-1, D=1, Av1=0.5, Av2=0.2, E1=0.5, Ev1=0.3, F1=0.6, Fv1=-0.2, Hm=1, Hp=2,
+    C1=1, Cv1=0.2, E2=0.3, Ev2=0.1, C2=1, Cv2=-0.1, F2=0.2, Fv2=0.3, l_upper=1, tau1=0.4, tau2=0.2,
+)  # fmt: skip
+UNCERTAINTY = NormBounded(G1=0.3, G2=-0.2, G3=0.4, G4=0.1, H1=0.5, H2=0.4, H3=-0.3, H4=0.2, H5=0.6)
+FILTER = FullOrder(Af=-2, Bf=0.8, Hmf=1, Cf=-3, Df=1, Hpf=1.5)
+
+
+def euler_square(P, U, F, details, step):
+    """E|e(0)|^2 of the Euler scheme under the reported case, from its exact second moments."""
+    d, k = details["Delta"].item(), details["gains"].item()
+    G1, G2, G3, G4 = (d * getattr(U, f"G{i}").item() for i in range(1, 5))
+    H1, H2, H3, H4, H5 = (getattr(U, f"H{i}").item() for i in range(1, 6))
+    lags = [round(details[key] / step) for key in ("tau1", "tau2")]
+    I = np.eye(4 * (max(lags) + 1) + 1)  # the history of (xm, xp, xfm, xfp), and the constant 1
+    xm, xp, xfm, xfp, dp, dm = *I[:4], I[4 * lags[0] + 1], I[4 * lags[1]]
+    second = np.outer(I[-1], I[-1])
+    for t in np.arange(-12 + step / 2, 0, step):
+        u = np.exp(details["rates"] * t) @ details["coefficients"][:, 0] * I[-1]
+        fm = -(P.A1 + G1 * H1) * xm + (P.B + G1 * H2) * k * dp + (P.Av1 + G1 * H3) * u
+        fp = -(P.A2 + G2 * H1) * xp + (P.D + G2 * H2) * dm + (P.Av2 + G2 * H3) * u
+        cm, cp = (P.C1 + G3 * H1) * xm + (P.Cv1 + G3 * H3) * u, (P.C2 + G4 * H1) * xp + (P.Cv2 + G4 * H3) * u
+        sm, sp = (P.E1 + G1 * H4) * xm + (P.Ev1 + G1 * H5) * u, (P.F1 + G2 * H4) * xp + (P.Fv1 + G2 * H5) * u
+        nm, np_ = (P.E2 + G3 * H4) * xm + (P.Ev2 + G3 * H5) * u, (P.F2 + G4 * H4) * xp + (P.Fv2 + G4 * H5) * u
+        new = I[:4] + step * np.vstack([fm, fp, F.Af * xfm + F.Bf * cm, F.Cf * xfp + F.Df * cp])
+        noises = np.vstack([sm, 0 * sm, F.Bf * nm, 0 * sm]), np.vstack([0 * sp, sp, 0 * sp, F.Df * np_])
+        added = step * sum(S @ second @ S.T for S in noises)
+        for _ in range(2):
+            second = np.vstack([new @ second, second[:-5], second[-1]]).T
+        second[:4, :4] += added
+    error = np.vstack([P.Hm * xm - F.Hmf * xfm, P.Hp * xp - F.Hpf * xfp])
+    return np.trace(error @ second @ error.T)
+
+
+def test_the_reported_input_attains_the_reported_error():
+    found = worst_case(sf.Problem(GENE, UNCERTAINTY, FILTER))
+    rates, c = found.details["rates"], found.details["coefficients"][:, 0]
+    assert c @ (1 / np.add.outer(rates, rates)) @ c == pytest.approx(1)
+    coarse, fine = (euler_square(GENE, UNCERTAINTY, FILTER, found.details, step) for step in (0.008, 0.004))
+    assert found.value == pytest.approx(math.sqrt(2 * fine - coarse), rel=1e-3)
+
+
+def test_the_simulator_reaches_the_worst_case():
+    problem = sf.Problem(GENE, UNCERTAINTY, FILTER)
+    found = worst_case(problem)
+    case = found.details
+    terms = zip(case["coefficients"][:, 0], case["rates"], strict=True)
+    simulation = NetworkSimulator(
+        horizon=6, step=0.002, paths=2000, tau1=case["tau1"], tau2=case["tau2"], Delta=case["Delta"],
+        disturbance=" + ".join(f"{c} * exp({rate} * (t - 6))" for c, rate in terms),
+    )  # fmt: skip
+    linear = attrs.evolve(GENE, g=f"{case['gains'].item()} * x1")
+    run = simulation.simulate(
+        attrs.evolve(problem, plant=linear, simulation=simulation), {"energy_to_peak": 9}, None
+    )
+    assert run.observed["energy_to_peak"] == pytest.approx(found.value, rel=0.05)
+
+
+def test_the_gradients_are_those_of_the_height():
+    search = Search(sf.load("grn_l2linf/paper/example_printed"))
+    case, rng = next(search.starts()), np.random.default_rng(0)
+    _, response = search.height(case)
+    for key, gradient in zip(("Delta", "gains"), search.gradients(case, response), strict=True):
+        nudge = 1e-5 * rng.standard_normal(gradient.shape)
+        up, down = (
+            search.height(attrs.evolve(case, **{key: getattr(case, key) + x}))[0] for x in (nudge, -nudge)
+        )
+        assert (up - down) / 4 == pytest.approx((gradient * nudge).sum(), rel=1e-5)
+
+
+def test_a_scalar_equation_has_its_known_moment():
+    """dx = (-x + u) dt + 0.8 x dw under u = exp(t) has E x(0)^2 = 1 / (4 - 0.8^2)."""
+    plant = Sector(A1=1, A2=1, B=0, D=0, Av1=1, E1=0.8, C1=1, C2=1, Hm=1, Hp=1, l_upper=1, tau1=0, tau2=0)
+    search = Search(sf.Problem(plant, filter=attrs.evolve(FILTER, Hmf=0, Hpf=0)))
+    response = Response(search.loop(next(search.starts())), np.ones(1), 0.15)
+    assert response.square(np.ones(1)) == pytest.approx(1 / 3.36, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("plant", "structure", "cause"),
+    [
+        (attrs.evolve(GENE, B=-3, tau1=3, tau2=3), FILTER, "growing mode"),
+        (GENE, attrs.evolve(FILTER, Af=0.1), "growing mode 0.1"),
+        (attrs.evolve(GENE, B=0, E1=1.5), FILTER, "second moment"),
+    ],
+)
+def test_an_unstable_loop_has_an_infinite_gain(plant, structure, cause):
+    found = worst_case(sf.Problem(plant, filter=structure))
+    assert found.value == math.inf
+    assert cause in found.description

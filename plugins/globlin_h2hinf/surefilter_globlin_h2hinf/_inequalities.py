@@ -1,0 +1,168 @@
+"""The theorems, for V = sq(xi, P) + the integral of sq(eta, Q) over the delay, with xi = [x; xh].
+
+eta is x for the linear filter and xi for the interpolated one. `gamma2` is gamma^2, unknown or given.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import combinations_with_replacement, product
+from typing import Any
+
+import attrs
+import numpy as np
+
+from surefilter.lmi import (
+    He,
+    Inequality,
+    Matrix,
+    Unknowns,
+    block,
+    blockdiag,
+    exact,
+    eye,
+    inv,
+    signals,
+    sq,
+    stack,
+    trace,
+    zeros,
+)
+from surefilter.plugin import Problem
+from surefilter_globlin_h2hinf._filter import Interpolated
+from surefilter_globlin_h2hinf._plant import Nonlinear
+from surefilter_globlin_h2hinf._uncertainty import Residuals
+
+
+@attrs.frozen(eq=False)
+class Frame:
+    """What all inequalities share. Each vertex is a pair: the drift and the diffusion of [x; y]."""
+
+    x: Matrix
+    xh: Matrix
+    xhd: Matrix
+    Q: Matrix
+    Phi: Matrix  # the terms that hold neither P nor the filter
+    vertices: Sequence[tuple[Matrix, Matrix]]
+    conditions: Sequence[Inequality]
+
+
+def frame(problem: Problem, unknown: Unknowns, order: int, gamma2: Any) -> Frame:
+    plant, n, half = problem.plant, problem.sizes["n"], problem.plant.shape[0] // 2
+    channels = [*plant.enclosure.channels, *(problem.uncertainty or Residuals()).channels(plant)]
+    late = order if isinstance(problem.filter, Interpolated) else 0
+    widths = {f"w{r}": channel.E.shape[1] for r, channel in enumerate(channels)}
+    x, xh, xd, xhd, v, *w = signals(x=n, xh=order, xd=n, xhd=late, v=problem.sizes["nv"], **widths)
+    z, Q = stack(x, xd, v), unknown.symmetric("Q", n + late)
+    lambdas = [unknown.scalar(f"lambda{r + 1}") for r in range(len(channels))]
+
+    Phi = sq(stack(x, xh[:late]), Q) - (1 - exact(plant.tau_rate)) * sq(stack(xd, xhd), Q) - gamma2 * sq(v)
+    Phi += sum(lam * (sq(z[c.columns]) - sq(wr)) for lam, c, wr in zip(lambdas, channels, w, strict=True))
+    added = sum((exact(c.E) @ wr for c, wr in zip(channels, w, strict=True)), zeros(2 * half, z.shape[1]))
+    Ef, Eh = added[:half], added[half:]
+    vertices = [(exact(M[:half]) @ z + Ef, exact(M[half:]) @ z + Eh) for M in plant.enclosure.vertices]
+    return Frame(x, xh, xhd, Q, Phi, vertices, [Q > 0, *(lam >= 0 for lam in lambdas)])
+
+
+def cost(problem: Problem, unknown: Unknowns, P: Matrix, Q: Matrix) -> Iterator[Inequality]:
+    """For a mixed certificate, J bounds the mean of V at the start."""
+    if (M := getattr(problem.certificate, "M", None)) is not None:
+        n, tau0 = len(M), exact(problem.plant.first_delay)
+        yield trace(M @ (P[:n, :n] + tau0 * Q[:n, :n])) <= unknown.bound("h2_cost")
+
+
+def predictions(problem: Problem, xh: Matrix, xhd: Matrix) -> tuple[list[Matrix], list[Matrix]]:
+    """A0 xh + A1 xhd and Q0 xh + Q1 xhd at each point. These floats are the filter, so they are exact."""
+    n, both, models = len(xh), stack(xh, xhd), problem.filter.models(problem.plant)
+    return [exact(M[:n]) @ both for M in models], [exact(M[n:]) @ both for M in models]
+
+
+def paired(f: Sequence[Matrix], L: Sequence[Matrix], q: Sequence[Matrix]) -> Iterator[tuple[Matrix, Matrix]]:
+    """The modes (a, Bf) of the interpolated filter. A double sum over its weights needs only j <= k."""
+    for j, k in combinations_with_replacement(range(len(L)), 2):
+        yield (f[j] - L[j] @ q[k] + f[k] - L[k] @ q[j]) / 2, (L[j] + L[k]) / 2
+
+
+def analysis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
+    """LV + |e|^2 < gamma^2 |v|^2 for every vertex of the plant and every mode of the filter."""
+    given, n, G = problem.filter, problem.sizes["n"], problem.plant.G
+    s = frame(problem, unknown, problem.sizes.get("nf", n), gamma2)
+    if isinstance(given, Interpolated):
+        f, q = predictions(problem, s.xh, s.xhd)
+        modes, Cf = list(paired(f, [exact(L) for L in given.L], q)), G
+    else:
+        modes, Cf = [(given.Af @ s.xh, given.Bf)], given.Cf
+    P = unknown.symmetric("P", n + len(s.xh))
+    Pxi, Phi = P @ stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
+    yield from (P > 0, *s.conditions, *cost(problem, unknown, P, s.Q))
+    for a, Bf in modes:
+        Lb = blockdiag(eye(n), Bf)
+        own, costate, LPL = Phi + He(Pxi[n:].T @ a), Pxi.T @ Lb, sq(Lb, P)
+        yield from (own + He(costate @ F) + sq(H, LPL) < 0 for F, H in s.vertices)
+
+
+def synthesis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
+    """The analysis for P = [P1, -P2; -P2, P2], in Z = P2 Af and Y = P2 Bf. Each mode is (P2 a, P2 Bf)."""
+    n, l, G = problem.sizes["n"], problem.sizes["l"], problem.plant.G
+    s = frame(problem, unknown, n, gamma2)
+    P1, P2 = unknown.symmetric("P1", n), unknown.symmetric("P2", n)
+    if isinstance(problem.filter, Interpolated):
+        f, q = predictions(problem, s.xh, s.xhd)
+        gains = [unknown.full(f"Y{j + 1}", n, l) for j in range(len(f))]
+        modes, Cf = list(paired([P2 @ fj for fj in f], gains, q)), G
+    else:
+        modes, Cf = [(unknown.full("Z", n, n) @ s.xh, unknown.full("Y", n, l))], unknown.full("Cf", len(G), n)
+    P = block([[P1], [-P2, P2]])
+    xi, Phi = stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
+    yield from (*s.conditions, *cost(problem, unknown, P, s.Q))
+    for P2a, Y in modes:
+        PLb = block([[P1, -Y], [-P2, Y]])
+        own, costate = Phi + He((s.xh - s.x).T @ P2a), xi.T @ PLb
+        yield from (own + He(costate @ F) + sq(PLb @ H, inv(P)) < 0 for F, H in s.vertices)
+
+
+def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+    P1, P2 = solution["P1"], solution["P2"]
+    corner = P2 if problem.certificate.method == "paper" else -P2
+    found = {"P": np.block([[P1, corner], [corner, P2]])}
+    if isinstance(problem.filter, Interpolated):
+        return found | {"L": [np.linalg.solve(P2, solution[f"Y{j + 1}"]) for j in range(problem.sizes["m"])]}
+    return found | {"Af": np.linalg.solve(P2, solution["Z"]), "Bf": np.linalg.solve(P2, solution["Y"])}
+
+
+def squared_residuals(problem: Problem) -> dict[str, Fraction]:
+    """The paper's constants: as given with vertices, and for formulas valid on the whole box."""
+    if isinstance(problem.plant, Nonlinear):
+        return problem.plant.squared_residuals(problem.filter.points)
+    return (problem.uncertainty or Residuals()).squares()
+
+
+def paper(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
+    """Theorem 1, and Theorem 2, which is Theorem 1 at gamma^2 / 2. The paper's R does nothing, and is left out."""
+    plant, given = problem.plant, problem.filter
+    n, l, m = (problem.sizes[name] for name in "nlm")
+    x, xh, xd, xhd, v = signals(x=n, xh=n, xd=n, xhd=n, v=problem.sizes["nv"])
+    xi, xid, z = stack(x, xh), stack(xd, xhd), stack(x, xd, v)
+    if given.given:
+        P = unknown.symmetric("P", 2 * n)
+        PLb = [P @ blockdiag(eye(n), L) for L in given.L]
+    else:
+        P1, P2 = unknown.symmetric("P1", n), unknown.symmetric("P2", n)
+        P, gains = block([[P1], [P2, P2]]), [unknown.full(f"Y{j + 1}", n, l) for j in range(m)]
+        PLb = [block([[P1, Y], [P2, Y]]) for Y in gains]
+    Q, squares = unknown.symmetric("Q", 2 * n), squared_residuals(problem)
+    sigma, alpha = (squares["e1"] + squares["e3"]) / 2 + squares["e2"] + squares["e4"], squares["alpha"]
+    rho = gamma2 / 2 if hasattr(problem.certificate, "M") else gamma2
+    yield from (P > 0, Q > 0, *cost(problem, unknown, P, Q))
+
+    residual = [alpha * sq(PL.T @ xi, inv(rho * eye(n + l))) for PL in PLb]
+    for j in range(m) if sigma else ():
+        beta = unknown.scalar(f"beta{j + 1}")
+        residual[j] += beta * sigma * (sq(xi) + sq(xid))
+        yield sq(PLb[j], inv(P)) < beta * eye(n + l)
+    Phi = sq(xi, P + Q) - (1 - exact(plant.tau_rate)) * sq(xid, Q) + sq(plant.G @ (x - xh)) - rho / 2 * sq(v)
+    f, q = predictions(problem, xh, xhd)
+    vertices = [(exact(M[: n + l]) @ z, exact(M[n + l :]) @ z) for M in plant.matrices_at(given.points)]
+    for j, k in product(range(m), repeat=2):
+        Pa = P[:, n:] @ f[j] - PLb[j][:, n:] @ q[k]
+        own, costate = Phi + He(xi.T @ Pa) + residual[j] + residual[k], xi.T @ PLb[j]
+        yield from (own + He(costate @ F) + 2 * sq(PLb[j] @ H, inv(P)) < 0 for F, H in vertices)

@@ -58,9 +58,7 @@ class Design:
         """The claim in one sentence, with its assumptions."""
         if self.filter is None:
             return ""
-        return self.problem.certificate.guarantee(
-            self._closed, {m: printed(b) for m, b in self.bounds.items()}
-        )
+        return self.problem.certificate.guarantee(self._closed, {m: printed(b) for m, b in self.bounds.items()})
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -112,16 +110,19 @@ class Design:
 
         write_text(path, page(self))
 
-    def run(self, y: Any, t: Any = None, u: Any = None, *, xhat0: Any = None) -> Estimates:
+    def run(
+        self, y: Any, t: Any = None, u: Any = None, *, xhat0: Any = None, time_unit: str | None = None
+    ) -> Estimates:
         """Filter a recording. `y` and the known inputs `u` have a row for each sample, with NaN where one is missing.
 
-        A continuous filter needs the times `t`, as numbers or as dates (which count in seconds).
+        A continuous filter needs the times `t`, as numbers or dates. Dates count in `time_unit`: "ms", "s",
+        "min", "h" or "d"; by default seconds, unless the family's model has a unit of its own.
         """
-        return self.start(xhat0).run(y, t, u)
+        return self.start(xhat0, time_unit=time_unit).run(y, t, u)
 
-    def start(self, xhat0: Any = None) -> LiveFilter:
+    def start(self, xhat0: Any = None, *, time_unit: str | None = None) -> LiveFilter:
         """The filter for live use, one sample at a time."""
-        return LiveFilter(self._runtime, self.bounds, xhat0)
+        return LiveFilter(self._runtime, self.bounds, xhat0, time_unit)
 
     def export(self, path: FilePath, *, to: str, step: float | None = None) -> None:
         """Write the filter as a C99 header (`to="c"`; a continuous one needs `step`) or for MATLAB (`to="mat"`)."""

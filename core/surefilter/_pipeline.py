@@ -1,17 +1,13 @@
 """The way of a problem: search, prove, falsify."""
 
 import logging
-import warnings
-from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, nullcontext
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
-from scipy.linalg import LinAlgWarning
-from threadpoolctl import threadpool_limits
 
 from surefilter import _limits
 from surefilter._design import Design
@@ -19,6 +15,7 @@ from surefilter._errors import Infeasible, InputError, SoundnessError, Unverifie
 from surefilter._model.parts import Baseline
 from surefilter._model.problem import Problem
 from surefilter._model.values import to_number
+from surefilter._numerics.quiet import numerics
 from surefilter._prove.checker import Malformed, Proof, check
 from surefilter._read.design_file import REDO, read_claim
 from surefilter._read.problem_file import load
@@ -47,7 +44,7 @@ def design(
         if to_number(time_limit, infinite=True) <= 0:
             raise InputError("this must be a positive number of seconds")
     searcher = Solver(solver, time_limit)
-    with nullcontext() if isinstance(problem, Problem) else in_file(problem), _numerics():
+    with nullcontext() if isinstance(problem, Problem) else in_file(problem), numerics():
         problem = problem if isinstance(problem, Problem) else load(problem)
         try:
             proof = problem.certificate.search(problem, searcher)
@@ -57,14 +54,10 @@ def design(
             return Design(problem, "unverified", str(reason))
         except (np.linalg.LinAlgError, OverflowError) as error:
             return Design(
-                problem,
-                "unverified",
-                f"floating point failed ({error}). Choose units that bring the data nearer 1",
+                problem, "unverified", f"floating point failed ({error}). Choose units that bring the data nearer 1"
             )
         _require_genuine(proof, problem, searcher)
-        result = Design(
-            problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness)
-        )
+        result = Design(problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness))
         if not falsify:
             return result
         return attrs.evolve(
@@ -74,7 +67,7 @@ def design(
 
 def verify(source: Design | FilePath) -> Design:
     """Read a design file and prove its bounds again, with no solver. If that fails, the status is "unverified"."""
-    with nullcontext() if isinstance(source, Design) else in_file(source), _numerics():
+    with nullcontext() if isinstance(source, Design) else in_file(source), numerics():
         claim = source if isinstance(source, Design) else read_claim(Path(source))
         if claim.filter is None:
             return claim
@@ -82,17 +75,13 @@ def verify(source: Design | FilePath) -> Design:
             if claim.problem.filter.given and claim.problem.filter != claim.filter:
                 raise Unverified("the filter differs from the one that the problem fixes")
             check(claim._closed, claim.bounds, claim.witness)
-            if any(
-                value > claim.bounds.get(m, -1) * (1 + ROUNDING) for m, value in claim.lower_bounds.items()
-            ):
+            if any(value > claim.bounds.get(m, -1) * (1 + ROUNDING) for m, value in claim.lower_bounds.items()):
                 raise Unverified("a recorded lower bound has no certified bound above it")
         except Malformed as damage:
             raise InputError(f"{damage}. {REDO}") from None
         except (Unverified, Infeasible) as failure:
             return Design(
-                claim.problem,
-                "unverified",
-                f"the proof fails: {failure}. Design it again from its problem file",
+                claim.problem, "unverified", f"the proof fails: {failure}. Design it again from its problem file"
             )
         return claim
 
@@ -102,23 +91,15 @@ def simulate(design: Design | FilePath, *, executor: Executor | None = None, **k
 
     Batches of paths go to `executor`, if there is one; the result is the same either way.
     """
-    with nullcontext() if isinstance(design, Design) else in_file(design), _numerics():
+    with nullcontext() if isinstance(design, Design) else in_file(design), numerics():
         design = design if isinstance(design, Design) else verify(design)
         problem = design._closed
         if keys:
             with under("simulation"):
                 simulator = problem.simulation._from_plain(problem.simulation._spelt() | keys)
             problem = attrs.evolve(problem, simulation=simulator)
+        problem = attrs.evolve(problem, simulation=problem.simulation.completed(design.bounds, design.witness))
         return problem.simulation.simulate(problem, design.bounds, executor)
-
-
-@contextmanager
-def _numerics() -> Iterator[None]:
-    """One BLAS thread is faster at these sizes, and gives the same digits on any number of cores."""
-    with threadpool_limits(1), np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore", LinAlgWarning)
-        warnings.simplefilter("ignore", RuntimeWarning)
-        yield
 
 
 def _require_genuine(proof: Proof, problem: Problem, solver: Solver) -> None:
@@ -128,10 +109,8 @@ def _require_genuine(proof: Proof, problem: Problem, solver: Solver) -> None:
         == (problem.plant, problem.uncertainty, problem.certificate)
     )
     undesigned = dict.fromkeys([] if problem.filter.given else problem.filter._matrix_names())
-    if not same or attrs.evolve(proof.problem.filter, **undesigned) != problem.filter:
-        raise TypeError(
-            f"{problem.certificate.kind} must return a proof from `solver`, for the problem it was given"
-        )
+    if not same or proof.problem.filter.replace(**undesigned) != problem.filter:
+        raise TypeError(f"{problem.certificate.kind} must return a proof from `solver`, for the problem it was given")
 
 
 def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
@@ -157,6 +136,4 @@ def _baseline(proof: Proof, solver: Solver) -> Baseline | None:
         baseline = proof.problem.certificate.baseline(proof.problem, solver)
     except (Infeasible, Unverified, InputError, np.linalg.LinAlgError):
         return None
-    return baseline and Baseline(
-        baseline.name, {m: float(b) for m, b in baseline.bounds.items() if np.isfinite(b)}
-    )
+    return baseline and Baseline(baseline.name, {m: float(b) for m, b in baseline.bounds.items() if np.isfinite(b)})

@@ -2,18 +2,7 @@
 
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._model.expressions import Expression
-from surefilter._model.keys import (
-    choice,
-    filter_matrix,
-    flag,
-    formulas,
-    integer,
-    key,
-    matrix,
-    number,
-    tables,
-    vector,
-)
+from surefilter._model.keys import choice, filter_matrix, flag, formulas, integer, key, matrix, number, tables, vector
 from surefilter._model.parts import Baseline, Certificate, FilterStructure, Plant, Simulator, Uncertainty
 from surefilter._model.polytope import Hull, Polytope
 from surefilter._model.problem import Problem

@@ -120,16 +120,16 @@ class Matrix:
     def __rmatmul__(self, other: Array) -> Matrix:
         return as_matrix(other) @ self
 
-    def __lt__(self, other: Operand) -> Inequality:
+    def __lt__(self, other: Any) -> Inequality:
         return _inequality(self - other, "<")
 
-    def __gt__(self, other: Operand) -> Inequality:
+    def __gt__(self, other: Any) -> Inequality:
         return _inequality(-self + other, "<")
 
-    def __le__(self, other: Operand) -> Inequality:
+    def __le__(self, other: Any) -> Inequality:
         return _inequality(self - other, "<=")
 
-    def __ge__(self, other: Operand) -> Inequality:
+    def __ge__(self, other: Any) -> Inequality:
         return _inequality(-self + other, "<=")
 
 
@@ -226,9 +226,7 @@ def zeros(rows: int, columns: int) -> Matrix:
 def selectors(*sizes: int) -> tuple[Matrix, ...]:
     """The block rows of an identity matrix."""
     starts = np.cumsum([0, *sizes])
-    return tuple(
-        _data(np.eye(size, starts[-1], at, dtype=int)) for size, at in zip(sizes, starts, strict=False)
-    )
+    return tuple(_data(np.eye(size, starts[-1], at, dtype=int)) for size, at in zip(sizes, starts, strict=False))
 
 
 def _picker(size: int, index: int | slice) -> Matrix:

@@ -57,8 +57,7 @@ class Expression:
                 tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(
-                f"{shown(text)} is not a formula. Check its parentheses and their depth, "
-                "and write every product with *"
+                f"{shown(text)} is not a formula. Check its parentheses and their depth, and write every product with *"
             ) from None
         return attrs.evolve(_node(tree, text, 0), text=text)
 
@@ -75,9 +74,7 @@ class Expression:
             return f"(-{self.args[0]})" if self.op == "neg" else f"({self.args[0]} {self.op} {self.args[1]})"
         return f"{self.op}({', '.join(map(str, self.args))})"
 
-    def interpret(
-        self, variables: Mapping[str, Any], number: Callable[[float], Any], call: Callable[..., Any]
-    ) -> Any:
+    def interpret(self, variables: Mapping[str, Any], number: Callable[[float], Any], call: Callable[..., Any]) -> Any:
         """The value in any arithmetic that has Python's operators. `call(name, *arguments)` gives the rest, and pi."""
         if self.op in ("number", "variable"):
             return number(self.value) if self.op == "number" else variables[self.value]
@@ -97,11 +94,7 @@ class Expression:
 
 
 def _numpy_call(name: str, *arguments: Any) -> Any:
-    return (
-        math.pi
-        if name == "pi"
-        else getattr(np, {"min": "minimum", "max": "maximum"}.get(name, name))(*arguments)
-    )
+    return math.pi if name == "pi" else getattr(np, {"min": "minimum", "max": "maximum"}.get(name, name))(*arguments)
 
 
 def _interval_call(name: str, *arguments: Interval) -> Any:
@@ -133,7 +126,5 @@ def _node(tree: ast.expr, text: str, depth: int) -> Expression:
                 return reduce(lambda a, b: Expression(name, (a, b)), nodes(*args, deeper=len(args) - 1))
             if name not in ("min", "max") and len(args) == 1:
                 return Expression(name, nodes(*args))
-            raise InputError(
-                f"in {shown(text)}, min and max take two or more arguments, and other functions one"
-            )
+            raise InputError(f"in {shown(text)}, min and max take two or more arguments, and other functions one")
     raise InputError(f"{shown(text)} is not a formula. {_ALLOWED}")

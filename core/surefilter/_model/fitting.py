@@ -41,15 +41,11 @@ def fitted(
     while flat:
         undecided = [slot for slot in flat if not _bind(slot, sizes)]
         if len(undecided) == len(flat):
-            raise InputError(
-                "this flat list could be a row or a column. Write it as a list of rows", flat[0].name
-            )
+            raise InputError("this flat list could be a row or a column. Write it as a list of rows", flat[0].name)
         flat = undecided
 
     designing = not any(slot.key.designed for slot in present)
-    absent = [
-        s for s in slots if s.value is None and s.key.fill is not None and not (s.key.designed and designing)
-    ]
+    absent = [s for s in slots if s.value is None and s.key.fill is not None and not (s.key.designed and designing)]
     for slot in sorted(absent, key=lambda slot: slot.key.fill != "identity"):
         _fill(slot, sizes)
     for slot in present:
@@ -68,10 +64,7 @@ def _slots(keys: Mapping[str, Key], values: dict[str, Any], plant_keys: Mapping[
             values[name] = list(values[name])
             yield from (Slot(f"{name}{i + 1}", key, values[name], i) for i in range(len(values[name])))
         elif values[name] is not None and key.form == "tables":
-            inherited = {
-                **(plant_keys if "plant" in key.inherits else {}),
-                **(keys if "own" in key.inherits else {}),
-            }
+            inherited = {**(plant_keys if "plant" in key.inherits else {}), **(keys if "own" in key.inherits else {})}
             inner = {**{n: k for n, k in inherited.items() if k.form == "matrix"}, **key.inner}
             values[name] = [dict(row) for row in values[name]]
             for number, row in enumerate(values[name], 1):

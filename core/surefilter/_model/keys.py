@@ -100,12 +100,7 @@ def choice(default: str, *others: str) -> Any:
 
 
 def matrix(
-    rows: Size,
-    columns: Size,
-    default: Any = REQUIRED,
-    *,
-    infinite: bool = False,
-    flat_is_diagonal: bool = False,
+    rows: Size, columns: Size, default: Any = REQUIRED, *, infinite: bool = False, flat_is_diagonal: bool = False
 ) -> Any:
     """A read-only matrix. A size is a name that tables share ("n", "2*n"), a number, or None for any.
 
@@ -151,8 +146,7 @@ def vector(size: Size, default: Any = REQUIRED, *, infinite: bool = False, **lim
 
     required = default is REQUIRED
     return _field(
-        Key("vector", convert, (size,), None if required else default, required),
-        REQUIRED if required else None,
+        Key("vector", convert, (size,), None if required else default, required), REQUIRED if required else None
     )
 
 
@@ -172,25 +166,17 @@ def formulas(*shape: Size, variables: Sequence[str], default: Any = REQUIRED) ->
             raise InputError(f"give between 1 and {_limits.ORDER} expressions")
         return tuple(convert(item, depth - 1) for item in items)
 
-    return _field(
-        Key("formulas", convert, shape, required=default is REQUIRED, variables=tuple(variables)), default
-    )
+    return _field(Key("formulas", convert, shape, required=default is REQUIRED, variables=tuple(variables)), default)
 
 
-def tables(
-    *, plant_matrices: bool = False, own_matrices: bool = False, default: Any = REQUIRED, **keys: Any
-) -> Any:
+def tables(*, plant_matrices: bool = False, own_matrices: bool = False, default: Any = REQUIRED, **keys: Any) -> Any:
     """A list of tables, such as [[uncertainty.vertex]]: a tuple of mappings of the keys that each one gives.
 
     They may hold the plant's matrices, this table's own matrices, and the further `keys`.
     """
 
     def convert(rows: Any) -> Any:
-        if (
-            not isinstance(rows, list | tuple)
-            or not rows
-            or not all(isinstance(row, Mapping) for row in rows)
-        ):
+        if not isinstance(rows, list | tuple) or not rows or not all(isinstance(row, Mapping) for row in rows):
             raise InputError("give one or more tables, each under a heading in double brackets [[...]]")
         if len(rows) > _limits.VERTICES:
             raise InputError(f"there are {len(rows)}, and the limit is {_limits.VERTICES}. Use fewer")
@@ -198,6 +184,4 @@ def tables(
 
     inherits = ("plant",) * plant_matrices + ("own",) * own_matrices
     inner = {name: field.metadata[Key] for name, field in keys.items()}
-    return _field(
-        Key("tables", convert, required=default is REQUIRED, inner=inner, inherits=inherits), default
-    )
+    return _field(Key("tables", convert, required=default is REQUIRED, inner=inner, inherits=inherits), default)

@@ -100,9 +100,7 @@ class FilterStructure(Table, ABC):
     def items(self) -> list[tuple[str, Array]]:
         """Its matrices, less those that are zero by default and in fact."""
         keys = keys_of(type(self))
-        found = [
-            (keys.get(name) or keys[name.rstrip("0123456789")], name, M) for name, M in self._spelt().items()
-        ]
+        found = [(keys.get(name) or keys[name.rstrip("0123456789")], name, M) for name, M in self._spelt().items()]
         return [(name, M) for key, name, M in found if key.designed and (key.fill != "zero" or M.any())]
 
     def __getitem__(self, name: str) -> Array:
@@ -118,7 +116,7 @@ class FilterStructure(Table, ABC):
         return [name for name, key in keys_of(type(self)).items() if key.designed]
 
 
-Mapping.register(FilterStructure)  # type: ignore[attr-defined]
+Mapping.register(FilterStructure)  # type: ignore[type-abstract]
 
 
 @attrs.frozen
@@ -169,7 +167,7 @@ class Certificate(Table, ABC):
         if zero is None:
             return None
         default_method: dict[str, Any] = {"method": None} if "method" in keys_of(type(self)) else {}
-        problem = attrs.evolve(problem, filter=zero, certificate=attrs.evolve(self, **default_method))
+        problem = attrs.evolve(problem, filter=zero, certificate=self.replace(**default_method))
         return Baseline("estimating zero", problem.certificate.search(problem, solver).bounds)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
@@ -185,14 +183,16 @@ class Simulator(Table, ABC):
     plants: ClassVar[tuple[type[Plant], ...]] = (Plant,)
 
     @abstractmethod
-    def simulate(
-        self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None
-    ) -> Simulation:
+    def simulate(self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None) -> Simulation:
         """Run the plant and `problem.filter`, and observe the measures that `bounds` names."""
 
     @abstractmethod
     def plot(self, simulation: Simulation, figure: FigureBase) -> None:
         """Draw a result of `simulate`."""
+
+    def completed(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
+        """This simulator with the defaults that come from the proof filled in, such as a disturbance built on it."""
+        return self
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         """For each measure that it can, the largest error that an admissible case is found to attain."""

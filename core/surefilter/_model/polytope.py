@@ -4,7 +4,6 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import attrs
 import numpy as np
 
 from surefilter._errors import InputError, under
@@ -36,7 +35,7 @@ class Hull(Uncertainty):
             for name, key in keys_of(type(plant)).items()
             if key.form == "matrix" and getattr(plant, name) is not None
         }
-        return attrs.evolve(plant, **mixed)
+        return plant.replace(**mixed)
 
     def sample(self, plant: Any, rng: np.random.Generator) -> Any:
         return self.mixture(plant, rng.dirichlet(np.ones(len(self.vertices(plant)))))
@@ -51,7 +50,7 @@ class Polytope(Hull):
     def vertices(self, plant: Any) -> Sequence[Any]:
         known = vars(self).get("_vertices")
         if known is None or known[0] is not plant:
-            known = vars(self)["_vertices"] = plant, tuple(attrs.evolve(plant, **row) for row in self.vertex)
+            known = vars(self)["_vertices"] = plant, tuple(plant.replace(**row) for row in self.vertex)
         return known[1]
 
     def check(self, problem: Problem) -> None:

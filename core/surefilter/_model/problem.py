@@ -23,7 +23,7 @@ class Problem:
     `plant` may also be a python-control or SciPy state-space model, with the disturbance as its input.
     """
 
-    plant: Plant
+    plant: Any  # a Plant
     uncertainty: Any = None  # an Uncertainty, or None for a nominal plant
     filter: FilterStructure = _DEFAULT
     certificate: Certificate = _DEFAULT
@@ -41,9 +41,7 @@ class Problem:
         for heading, base in PARTS.items():
             part = getattr(self, heading)
             if not isinstance(part, base) and (part is not None or base is Plant):
-                raise InputError(
-                    f"{shown(part)} is not a {base.__name__}. Build one of a plugin's classes", heading
-                )
+                raise InputError(f"{shown(part)} is not a {base.__name__}. Build one of a plugin's classes", heading)
             if part is None and (kind := self.plant.defaults(self.uncertainty).get(heading)):
                 with under(heading):
                     vars(self)[heading] = registry().find(heading, kind)._from_plain({})
@@ -68,26 +66,18 @@ class Problem:
     def _require_compatible(self) -> None:
         for heading, part in self._parts().items():
             if heading != "plant" and not isinstance(self.plant, part.plants):
-                fitting = [
-                    k for k, c in registry().kinds[heading].items() if isinstance(self.plant, c.plants)
-                ]  # type: ignore[attr-defined]
+                fitting = [k for k, c in registry().kinds[heading].items() if isinstance(self.plant, c.plants)]
                 cure = f"Use one of: {', '.join(fitting)}" if fitting else "Leave this table out"
-                raise InputError(
-                    f"{part.kind} does not fit the plant {self.plant.kind}. {cure}", f"{heading}.kind"
-                )
+                raise InputError(f"{part.kind} does not fit the plant {self.plant.kind}. {cure}", f"{heading}.kind")
         for heading, accepted in (
             ("uncertainty", self.certificate.uncertainties),
             ("filter", self.certificate.filters),
         ):
             part = getattr(self, heading)
             if part is not None and not isinstance(part, accepted):
-                fitting = [
-                    kind for kind, cls in registry().kinds[heading].items() if issubclass(cls, accepted)
-                ]
+                fitting = [kind for kind, cls in registry().kinds[heading].items() if issubclass(cls, accepted)]
                 cure = f"Use one of: {', '.join(fitting)}" if fitting else "Leave this table out"
-                raise InputError(
-                    f"{self.certificate.kind} does not cover {part.kind}. {cure}", f"{heading}.kind"
-                )
+                raise InputError(f"{self.certificate.kind} does not cover {part.kind}. {cure}", f"{heading}.kind")
 
     def _fit(self) -> None:
         sizes = self.plant._sizes.copy()

@@ -33,9 +33,7 @@ class Sizes:
         if expected is None and isinstance(size, str) and "*" not in size:
             self.known[size], self.sources[size] = count, f"the {what} of {key}"
         elif expected not in (None, count):
-            reason = (
-                f" ({size}, set by {self.sources[size.rpartition('*')[2]]})" if isinstance(size, str) else ""
-            )
+            reason = f" ({size}, set by {self.sources[size.rpartition('*')[2]]})" if isinstance(size, str) else ""
             raise InputError(f"this has {count} {what}, but needs {expected}{reason}. Correct its size", key)
 
     def bind_matrix(self, rows: Size, columns: Size, shape: tuple[int, ...], key: str) -> None:

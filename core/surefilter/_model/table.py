@@ -5,8 +5,7 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Callable, Mapping
-from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import attrs
 import numpy as np
@@ -23,25 +22,23 @@ if TYPE_CHECKING:
 Class = TypeVar("Class", bound=type)
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
 def table(kind: str = "") -> Callable[[Class], Class]:
     """Class decorator for a part. `kind` is "<plugin>.<name>"; a shared base class has none."""
 
     def decorate(cls: Any) -> Any:
         cls.kind = kind
         cls = attrs.frozen(kw_only=True, eq=False, slots=False)(cls)
-        keys_of(cls)
+        for field in attrs.fields(cls):
+            if Key not in field.metadata:
+                raise TypeError(f"{cls.__name__}.{field.name} must be made by matrix(), number() or another key")
+        cls._keys = {field.name: field.metadata[Key] for field in attrs.fields(cls)}
         return cls
 
     return decorate
 
 
-@cache
-def keys_of(cls: type) -> dict[str, Key]:
-    for field in attrs.fields(cls):
-        if Key not in field.metadata:
-            raise TypeError(f"{cls.__name__}.{field.name} must be made by matrix(), number() or another key")
-    return {field.name: field.metadata[Key] for field in attrs.fields(cls)}
+def keys_of(cls: type[Table]) -> dict[str, Key]:
+    return cls._keys
 
 
 @table()
@@ -50,10 +47,17 @@ class Table:
 
     kind: ClassVar[str]
     _heading: ClassVar[str]
+    _keys: ClassVar[dict[str, Key]]
 
     if TYPE_CHECKING:
 
+        def __init__(self, **keys: Any) -> None: ...
+
         def __getattr__(self, name: str) -> Any: ...  # a Problem's parts have the keys of their kinds
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with these keys changed, and checked as on creation."""
+        return type(self)(**self._values() | keys)
 
     def check(self, problem: Problem) -> None:
         """Raise InputError if this part is wrong in a way that its keys alone cannot tell."""
@@ -82,7 +86,7 @@ class Table:
 
     def _spelt(self) -> dict[str, Any]:
         """The values that are present, under the names that a file gives them."""
-        spelt = {}
+        spelt: dict[str, Any] = {}
         for name, value in self._values().items():
             if value is not None and keys_of(type(self))[name].numbered:
                 spelt |= {f"{name}{number}": item for number, item in enumerate(value, 1)}
@@ -100,9 +104,7 @@ class Table:
         for stem in (name for name, key in keys.items() if key.numbered):
             if stem in values:
                 raise InputError(f"number these matrices: {stem}1, {stem}2, ...", stem)
-            names = [
-                f"{stem}{i + 1}" for i in range(sum(bool(re.fullmatch(rf"{stem}\d+", n)) for n in values))
-            ]
+            names = [f"{stem}{i + 1}" for i in range(sum(bool(re.fullmatch(rf"{stem}\d+", n)) for n in values))]
             for name in (name for name in names if name not in values):
                 raise InputError("this key is missing. Number the matrices from 1, without gaps", name)
             values[stem] = [values.pop(name) for name in names] or None

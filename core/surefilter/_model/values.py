@@ -79,9 +79,7 @@ def plain(value: Any) -> Any:
 
 def _require_modest(shape: tuple[int, ...]) -> None:
     if max(shape, default=0) > _limits.ORDER:
-        raise InputError(
-            f"this has {max(shape)} rows or columns, and the limit is {_limits.ORDER}. Reduce the model"
-        )
+        raise InputError(f"this has {max(shape)} rows or columns, and the limit is {_limits.ORDER}. Reduce the model")
 
 
 def _nested(value: Any, infinite: bool) -> Array:
@@ -106,9 +104,7 @@ def _nested(value: Any, infinite: bool) -> Array:
         if not is_list(items) or np.ndim(items if isinstance(items, np.ndarray) else [0]) != 1:
             raise InputError(f"row {number} is not a list. {_HOW}")
         if len(items) != len(value[0]):
-            raise InputError(
-                f"row {number} has {len(items)} entries, but row 1 has {len(value[0])}. Make them equal"
-            )
+            raise InputError(f"row {number} has {len(items)} entries, but row 1 has {len(value[0])}. Make them equal")
     return np.array([row(items, f"in row {number}, ") for number, items in enumerate(value, 1)])
 
 

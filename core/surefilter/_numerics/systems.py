@@ -91,8 +91,7 @@ def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex |
     derivative = chebyshev.chebvander(nodes, count - 1) @ chebyshev.chebder(to_series) * 2 / longest
     generator = np.kron(derivative, np.eye(n))
     generator[:n] = sum(
-        np.kron(chebyshev.chebvander(1 - 2 * tau / longest, count) @ to_series, Ad)
-        for Ad, tau in [(A, 0.0), *delayed]
+        np.kron(chebyshev.chebvander(1 - 2 * tau / longest, count) @ to_series, Ad) for Ad, tau in [(A, 0.0), *delayed]
     )
     roots = np.linalg.eigvals(generator).astype(complex)
     for s in roots[np.argsort(-roots.real)[:4]]:

@@ -19,12 +19,9 @@ def example(name: str) -> Path:
     found = examples("**/*.toml").get(name.removesuffix(".toml"))
     if found is None:
         family, slash, rest = name.partition("/")
-        absence = (
-            registry().absence(family) if slash and family.isidentifier() and rest.isidentifier() else ""
-        )
+        absence = registry().absence(family) if slash and family.isidentifier() and rest.isidentifier() else ""
         cure = suggestion(name, examples()).partition("The choices")[0]
         raise InputError(
-            f"there is no such file or example. {absence}{cure}`surefilter examples` lists the examples",
-            file=name,
+            f"there is no such file or example. {absence}{cure}`surefilter examples` lists the examples", file=name
         )
     return found

@@ -1,6 +1,6 @@
 """A paper's figures, and how to compute ours."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -14,15 +14,17 @@ class Published:
     paper    the example that runs the paper's (repaired) method, or None
     default  the example that runs our default method, or None
     measure  which bound the figure is, raised to `power`
+    formula  in place of those, the figure as a function of all the bounds
     why      in a few words, why the columns differ
     changes  keys to set in both examples, such as {"certificate.rho": 0.1}
     """
 
     name: str
-    measure: str
+    measure: str = ""
     printed: float | None
     paper: str | None
     default: str | None
     why: str
     power: int = 1
+    formula: Callable[[Mapping[str, float]], float] | None = None
     changes: Mapping[str, Any] = attrs.field(factory=dict)

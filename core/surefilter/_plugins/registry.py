@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import logging
 from collections.abc import Callable
 from functools import cache
 from importlib import metadata
@@ -17,6 +18,8 @@ from surefilter._errors import InputError, shown, suggestion
 from surefilter._model.parts import PARTS
 from surefilter._model.table import Table
 from surefilter._plugins.hookspecs import Hooks
+
+log = logging.getLogger("surefilter")
 
 _HOOKS = dict(zip(PARTS, ("plants", "uncertainties", "filters", "certificates", "simulators"), strict=True))
 _UPGRADE = f"it needs a newer surefilter than {__version__}"
@@ -37,7 +40,7 @@ class Registry:
         from surefilter._model.polytope import Polytope
 
         self.plugins: list[Plugin] = []
-        self.kinds: dict[str, dict[str, type[Table]]] = {heading: {} for heading in PARTS}
+        self.kinds: dict[str, dict[str, Any]] = {heading: {} for heading in PARTS}
         self.admit(Plugin("core", __version__, [Polytope]))
 
     def discover(self) -> None:
@@ -49,18 +52,15 @@ class Registry:
 
     def admit(self, plugin: Plugin) -> None:
         owners = {(c._heading, c.kind): other.name for other in self.plugins for c in other.classes}
-        if not plugin.failure and any(
-            other.name == plugin.name and not other.failure for other in self.plugins
-        ):
+        if not plugin.failure and any(other.name == plugin.name and not other.failure for other in self.plugins):
             plugin.failure = "another installed plugin has this name; uninstall one of them"
         for cls in plugin.classes:
             if owner := owners.get((cls._heading, cls.kind)):
-                plugin.failure = (
-                    f"its kind {cls.kind} clashes with that of the plugin {owner}; rename the kind"
-                )
+                plugin.failure = f"its kind {cls.kind} clashes with that of the plugin {owner}; rename the kind"
             owners[cls._heading, cls.kind] = plugin.name
         if plugin.failure:
             plugin.classes, plugin.examples, plugin.published = [], None, []
+            log.warning("The plugin %s failed to load: %s", plugin.name, plugin.failure)
         self.plugins.append(plugin)
         for cls in plugin.classes:
             self.kinds[cls._heading][cls.kind] = cls
@@ -70,12 +70,11 @@ class Registry:
         if kind is None:
             raise InputError(f"this key is missing. Add one of: {', '.join(kinds)}", "kind")
         if isinstance(kind, str) and kind in kinds:
-            return kinds[kind]
+            found: type[Table] = kinds[kind]
+            return found
         family, dot, _ = str(kind).partition(".")
         absence = self.absence(family) if dot and family.isidentifier() else ""
-        raise InputError(
-            f"{shown(kind)} is not a known kind of {heading}. {absence}{suggestion(kind, kinds)}", "kind"
-        )
+        raise InputError(f"{shown(kind)} is not a known kind of {heading}. {absence}{suggestion(kind, kinds)}", "kind")
 
     def absence(self, name: str) -> str:
         """Why the plugin of this name is of no use, as sentences, or "" if it works."""
@@ -117,9 +116,7 @@ def _loaded(point: metadata.EntryPoint) -> Plugin:
     try:
         for need in map(Requirement, (point.dist.requires if point.dist else None) or ()):
             if need.name == "surefilter" and not need.specifier.contains(__version__, prereleases=True):
-                plugin.failure = (
-                    f"it needs {need}, and this is {__version__}; upgrade surefilter or the plugin"
-                )
+                plugin.failure = f"it needs {need}, and this is {__version__}; upgrade surefilter or the plugin"
                 return plugin
         _ask(plugin, point.load())
     except pluggy.PluginValidationError as error:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING
 
@@ -46,16 +47,7 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     if not all(np.isfinite(value).all() for value in witness.values()):
         raise Malformed("the witness is not finite")
 
-    unknowns = Unknowns(witness)
-    with np.errstate(all="ignore"):  # the floating-point values that ride along play no part here
-        lines = [
-            line for line in problem.certificate.analysis(problem, unknowns) if line._relation != "minimize"
-        ]
-    evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in unknowns._all if u.count})
-    for number, line in enumerate(lines, 1):
-        if not _holds(line, evaluate):
-            raise Unverified(f"inequality {number} of {len(lines)} (in `{line._origin}`) does not hold")
-
+    unknowns, evaluate = check_theorem(partial(problem.certificate.analysis, problem), bounds, witness)
     entered = [M._args[0] for M in unknowns._declared.values() if id(M) in evaluate.known]
     for measure in bounds.keys() - {u.name for u in entered if u.structure.startswith("bound")}:
         raise Malformed(f"no inequality of {problem.certificate.kind} speaks of the bound '{measure}'")
@@ -64,6 +56,20 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     for value in kept.values():
         value.flags.writeable = False
     return Proof(problem, MappingProxyType(bounds), MappingProxyType(kept))
+
+
+def check_theorem(
+    theorem: Callable[[Unknowns], Iterable[Inequality]], bounds: Mapping[str, float], witness: Mapping[str, Array]
+) -> tuple[Unknowns, Evaluator]:
+    """Raise Unverified unless every line of `theorem` holds exactly."""
+    unknowns = Unknowns(witness)
+    with np.errstate(all="ignore"):  # the floating-point values that ride along play no part here
+        lines = [line for line in theorem(unknowns) if line._relation != "minimize"]
+    evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in unknowns._all if u.count})
+    for number, line in enumerate(lines, 1):
+        if not _holds(line, evaluate):
+            raise Unverified(f"inequality {number} of {len(lines)} (in `{line._origin}`) does not hold")
+    return unknowns, evaluate
 
 
 def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> fmpq_mat:

@@ -43,6 +43,4 @@ def _nearly_diagonalising(rows: list[list[int]]) -> fmpz_mat | None:
         return None
     T = vectors.T / np.sqrt(np.maximum(eigenvalues, 1e-15))[:, None]
     top = max(shifts)
-    return fmpz_mat(
-        [[int(t) << (top - s) for t, s in zip(row, shifts, strict=True)] for row in (T * 2.0**56).tolist()]
-    )
+    return fmpz_mat([[int(t) << (top - s) for t, s in zip(row, shifts, strict=True)] for row in (T * 2.0**56).tolist()])

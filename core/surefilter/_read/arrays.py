@@ -36,9 +36,7 @@ def require_modest_archive(path: Path) -> None:
 
 def _require_modest(size: float) -> None:
     if size > _limits.ARRAY_BYTES:
-        raise InputError(
-            f"unpacked, it exceeds the limit of {_limits.ARRAY_BYTES // 2**20} MB. Use .csv or .npy"
-        )
+        raise InputError(f"unpacked, it exceeds the limit of {_limits.ARRAY_BYTES // 2**20} MB. Use .csv or .npy")
 
 
 def read_arrays(path: Path) -> dict[str, Array]:
@@ -47,7 +45,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
     cure = "Save it again with save -v7" if suffix == ".mat" else "Save it again, as plain numbers"
     with readable(path, None if suffix == ".npy" else _limits.ARRAY_BYTES), parsed_by_library(path, cure):
         if suffix == ".npy":
-            arrays = {"": np.lib.format.open_memmap(path, mode="r")}
+            arrays: dict[str, Array] = {"": np.lib.format.open_memmap(path, mode="r")}
         elif suffix == ".npz":
             require_modest_archive(path)
             with np.load(path, allow_pickle=False) as archive:
@@ -67,9 +65,7 @@ def _matlab(path: Path) -> dict[str, Array]:
     ]
     _require_modest(8 * sum(np.prod(shape, dtype=float) for _, shape in listed))
     found = io.loadmat(path, variable_names=[name for name, _ in listed])
-    return {
-        name: found[name].toarray() if hasattr(found[name], "toarray") else found[name] for name, _ in listed
-    }
+    return {name: found[name].toarray() if hasattr(found[name], "toarray") else found[name] for name, _ in listed}
 
 
 def one_array(path: Path, name: str | None, how: str) -> Array:
@@ -78,11 +74,7 @@ def one_array(path: Path, name: str | None, how: str) -> Array:
     if len(arrays) == 1 and (name is None or "" in arrays):
         name = next(iter(arrays))
     if name not in arrays:
-        problem = (
-            f"it holds {len(arrays)} arrays, so name one {how}"
-            if name is None
-            else f"it holds no array '{name}'"
-        )
+        problem = f"it holds {len(arrays)} arrays, so name one {how}" if name is None else f"it holds no array '{name}'"
         raise InputError(f"{problem}. {suggestion(name or '', arrays)}", file=str(path))
     return real(arrays[name], path)
 

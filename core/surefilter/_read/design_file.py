@@ -51,9 +51,7 @@ def read_claim(path: Path) -> Design:
         status,
         bounds=_numbers(document, "bounds"),
         filter=_filter(problem, _entry(document, "filter", dict)),
-        witness={
-            name: _matrix(rows, f"witness.{name}") for name, rows in _entry(document, "witness", dict).items()
-        },
+        witness={name: _matrix(rows, f"witness.{name}") for name, rows in _entry(document, "witness", dict).items()},
         worst_cases=worst_cases,
         baseline=baseline,
     )
@@ -98,9 +96,7 @@ def _numbers(document: dict[str, Any], key: str, default: Any = None) -> dict[st
 
 def _matrix(rows: Any, key: str) -> Array:
     is_rows = (
-        isinstance(rows, list)
-        and rows
-        and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
+        isinstance(rows, list) and rows and all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
     )
     if not is_rows:
         raise InputError(f"this is not a matrix. {REDO}", key)

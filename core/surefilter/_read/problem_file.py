@@ -25,9 +25,7 @@ def read_document(source: FilePath) -> dict[str, Any]:
     path = Path(source) if os.path.exists(source) else example(os.fspath(source))  # noqa: PTH110 (never raises)
     text = read_text(path, _limits.PROBLEM_BYTES)
     if text.lstrip().startswith("{"):
-        raise InputError(
-            "this is JSON, and a problem file is TOML. For a design file use `surefilter verify`"
-        )
+        raise InputError("this is JSON, and a problem file is TOML. For a design file use `surefilter verify`")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

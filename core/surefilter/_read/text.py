@@ -44,14 +44,11 @@ def readable(path: Path, limit: int | None = None) -> Iterator[None]:
             raise InputError(f"{what}. Check the path", file=str(path))
         if limit is not None and path.stat().st_size > limit:
             raise InputError(
-                f"the file is larger than the limit of {limit // 2**20} MB. Split or reduce it",
-                file=str(path),
+                f"the file is larger than the limit of {limit // 2**20} MB. Split or reduce it", file=str(path)
             )
         yield
     except OSError as error:
-        raise InputError(
-            f"the file cannot be read ({error.strerror or error}). Check it", file=str(path)
-        ) from None
+        raise InputError(f"the file cannot be read ({error.strerror or error}). Check it", file=str(path)) from None
 
 
 def read_text(path: Path, limit: int) -> str:

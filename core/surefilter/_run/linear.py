@@ -1,5 +1,6 @@
 """Linear and affine filters on data."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import lru_cache
@@ -90,18 +91,14 @@ class LinearRuntime(Runtime):
             rest = self.rest(y) if callable(self.rest) else self.rest
             return np.zeros(n) if rest is None else rest
         if len(xhat0) > n:
-            raise InputError(
-                f"this has {len(xhat0)} entries, but the filter has {n} states. Shorten it", "xhat0"
-            )
+            raise InputError(f"this has {len(xhat0)} entries, but the filter has {n} states. Shorten it", "xhat0")
         return np.pad(xhat0, (0, n - len(xhat0)))
 
     def advance(self, state: Array, t: Array, y: Array, u: Array, missing: Array) -> tuple[Array, Array]:
         v = np.hstack([y, u]) if self.inputs else y
         x = np.empty((len(t), len(self.A)))
         x[0] = state
-        dropped = (
-            missing[:-1] if self.prediction is not None else np.zeros((len(t) - 1, self.measurements), bool)
-        )
+        dropped = missing[:-1] if self.prediction is not None else np.zeros((len(t) - 1, self.measurements), bool)
         for first, last, gap in _even_runs(t, dropped):
             Ad, Bd, bd = self._step(gap, dropped[first].tobytes())
             x[first + 1 : last + 1] = _recursion(Ad, x[first], v[first:last] @ Bd.T + bd)
@@ -141,7 +138,7 @@ def _even_runs(t: Array, dropped: Array) -> list[tuple[int, int, float]]:
     if dropped.any():
         changes |= (dropped[1:] != dropped[:-1]).any(axis=1)
     ends = [0, *(np.flatnonzero(changes) + 1).tolist(), len(gaps)]
-    return [(a, b, float(t[b] - t[a]) / (b - a)) for a, b in zip(ends, ends[1:], strict=False)]
+    return [(a, b, float(t[b] - t[a]) / (b - a)) for a, b in itertools.pairwise(ends)]
 
 
 def _recursion(A: Array, x: Array, forcing: Array) -> Array:

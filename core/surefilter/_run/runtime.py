@@ -23,6 +23,7 @@ class Runtime(ABC):
     longest_gap     in continuous time, the longest hold that counts as covered; 0 if none does
     y_range         the lowest and highest readings that the guarantee allows, as two arrays
     memory          the time in which the filter forgets a bad sample
+    time_unit       the model's unit of time ("s", "d", ...) if it has one, for recordings with dates
     notes           what a user of its estimates must know
     """
 
@@ -37,6 +38,7 @@ class Runtime(ABC):
     longest_gap: float = np.inf
     y_range: tuple[Array, Array] | None = None
     memory: float = 0.0
+    time_unit: str | None = None
     notes: Sequence[str] = ()
 
     @abstractmethod

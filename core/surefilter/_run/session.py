@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from surefilter._errors import InputError, under
+from surefilter._errors import InputError, suggestion, under
 from surefilter._model.values import to_array
 from surefilter._run.runtime import GridRuntime, Runtime
-from surefilter._run.timing import BadSample, Timekeeper
+from surefilter._run.timing import UNITS, BadSample, Timekeeper
 from surefilter._types import Array, FilePath
 from surefilter._write.figures import drawn
 from surefilter._write.tables import numbered
@@ -64,14 +64,17 @@ class LiveFilter:
     """A filter that takes its samples as they come. Get one from `Design.start`."""
 
     def __init__(
-        self, runtime: Runtime | GridRuntime, bounds: Mapping[str, float], xhat0: Any = None
+        self, runtime: Runtime | GridRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None
     ) -> None:
         self._runtime, self._bounds = runtime, bounds
         with under("xhat0"):
             self._xhat0 = None if xhat0 is None else to_array(xhat0).ravel()
             if xhat0 is not None and isinstance(runtime, GridRuntime):
                 raise InputError("a 2-D filter starts from rest. Leave this out")
-        self._clock = Timekeeper(runtime.period if isinstance(runtime, Runtime) else None)
+        time_unit = time_unit or getattr(runtime, "time_unit", None) or "s"
+        if time_unit not in UNITS:
+            raise InputError(f"'{time_unit}' is not a unit. {suggestion(time_unit, UNITS)}", "time_unit")
+        self._clock = Timekeeper(getattr(runtime, "period", None), UNITS[time_unit][1])
         self._state: Any = None
         self._last: tuple[Array, Array, Array, Array] | None = None  # t, y, u and missing of the latest row
         self._doubted_until = -math.inf
@@ -102,9 +105,7 @@ class LiveFilter:
         runtime = self._runtime
         if isinstance(runtime, GridRuntime):
             if t is not None or u is not None:
-                raise InputError(
-                    "a 2-D filter takes only the grid y. Leave this out", "u" if t is None else "t"
-                )
+                raise InputError("a 2-D filter takes only the grid y. Leave this out", "u" if t is None else "t")
             return self._run_grid(runtime, y)
         y = _samples(y, runtime.measurements, "y")
         if (u is None) != (runtime.inputs == 0):
@@ -134,12 +135,10 @@ class LiveFilter:
             )
 
         self._clock, self._state = clock, state
-        self._last = tuple(column[-1].copy() for column in rows)  # type: ignore[assignment]
+        self._last = tuple(column[-1].copy() for column in rows)
         covered = self._covered(elapsed, doubts, runtime.memory)
         columns = dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
-        columns |= {
-            name: np.where(covered, bound, np.nan) for name, bound in _pointwise(self._bounds).items()
-        }
+        columns |= {name: np.where(covered, bound, np.nan) for name, bound in _pointwise(self._bounds).items()}
         return Estimates(shown, z[:, : runtime.outputs], covered, columns, self.warnings)
 
     def _covered(self, elapsed: Array, doubts: Mapping[str, Array], memory: float) -> Array:
@@ -161,13 +160,9 @@ class LiveFilter:
         if y.ndim != 3 or y.shape[2] != runtime.measurements or 0 in y.shape:
             raise InputError(f"its shape is {y.shape}. Give (rows, columns, {runtime.measurements})", "y")
         if self._reached is not None and len(self._reached) != y.shape[1]:
-            raise InputError(
-                f"these rows have {y.shape[1]} columns, and earlier ones had {len(self._reached)}", "y"
-            )
+            raise InputError(f"these rows have {y.shape[1]} columns, and earlier ones had {len(self._reached)}", "y")
         if np.isinf(y).any():
-            raise BadSample(
-                "a reading is infinite. Mark a missing one as NaN", "y", np.argwhere(np.isinf(y))[0, 0]
-            )
+            raise BadSample("a reading is infinite. Mark a missing one as NaN", "y", np.argwhere(np.isinf(y))[0, 0])
         missing = np.isnan(y).any(axis=2)
         with np.errstate(all="ignore"):
             z, state = runtime.advance(self._state, np.nan_to_num(y))
@@ -205,7 +200,7 @@ def _pointwise(bounds: Mapping[str, float]) -> dict[str, float]:
 def _doubts(
     runtime: Runtime, y: Array, u: Array, missing: Array, gaps: Array, censored: Array | None
 ) -> dict[str, Array]:
-    doubts = {}
+    doubts: dict[str, Any] = {}
     if missing.any() and not runtime.holds_covered:
         lost = missing.all(axis=1) & runtime.losses_covered
         doubts["a reading is missing"] = missing.any(axis=1) & ~lost
@@ -214,9 +209,7 @@ def _doubts(
     if censored is not None and not runtime.holds_covered:
         doubts["a reading is under a detection limit"] = censored
     if runtime.y_range is not None:
-        doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(
-            axis=1
-        )
+        doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(axis=1)
     if runtime.period != 0:
         doubts["samples before it are absent"] = gaps > (2 if runtime.losses_covered else 1)
     elif runtime.longest_gap == 0:
@@ -258,9 +251,7 @@ def _samples(values: Any, count: int, key: str) -> Array:
         raise InputError(f"its shape is {array.shape}. Give a row for each sample, with {count} in each", key)
     if np.isinf(array).any():
         raise BadSample(
-            "a value is infinite. Mark a missing one as NaN or blank",
-            key,
-            np.isinf(array).any(axis=1).argmax(),
+            "a value is infinite. Mark a missing one as NaN or blank", key, np.isinf(array).any(axis=1).argmax()
         )
     return array
 

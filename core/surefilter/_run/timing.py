@@ -14,6 +14,13 @@ from surefilter._types import Array
 
 JITTER = 0.05  # of a period; recorded times are rounded, and real clocks wander
 DRIFT = 1e-3  # of the time elapsed
+UNITS = {
+    "ms": ("millisecond", 1e-3),
+    "s": ("second", 1),
+    "min": ("minute", 60),
+    "h": ("hour", 3600),
+    "d": ("day", 86400),
+}
 
 
 class BadSample(InputError):
@@ -29,6 +36,7 @@ class Timekeeper:
     """It never changes: `after` gives the next one, so that refused samples leave no trace."""
 
     period: float | None  # 0 in continuous time; None until the data show it
+    seconds: float = 1.0  # in the model's unit of time, for dates and durations
     origin: Any = None  # the first time, as given
     latest: float | None = None  # the last time, from the origin
     steps: float = -1  # the last step of a discrete filter
@@ -46,14 +54,14 @@ class Timekeeper:
             raise InputError("earlier samples had no times, so these can have none", "t")
         given = _times(t, count)
         origin = given[0] if self.origin is None else self.origin
-        if (given.dtype.kind == "M") != isinstance(origin, np.datetime64):
+        if given.dtype.kind != origin.dtype.kind:
             raise BadSample("dates and numbers are mixed. Use one or the other", "t")
-        elapsed = (given - origin) / np.timedelta64(1, "s") if given.dtype.kind == "M" else given - origin
+        elapsed = (
+            given - origin if given.dtype.kind == "f" else (given - origin) / np.timedelta64(1, "s") / self.seconds
+        )
         if not np.isfinite(elapsed).all():
             raise BadSample(
-                "the time is missing or not finite. Fill it in, or delete the row",
-                "t",
-                np.isfinite(elapsed).argmin(),
+                "the time is missing or not finite. Fill it in, or delete the row", "t", np.isfinite(elapsed).argmin()
             )
         first = int(self.latest is None)  # the very first sample has no gap before it
         gaps = np.diff(elapsed) if first else np.diff(elapsed, prepend=self.latest or 0.0)
@@ -64,9 +72,7 @@ class Timekeeper:
         if self.period == 0:
             return keeper, given, elapsed
         period = self.period or (_usual_gap(gaps) if len(gaps) else None)
-        steps = self.steps + np.cumsum(
-            np.concatenate([[1.0] * first, _whole_steps(gaps, period or 1.0, first)])
-        )
+        steps = self.steps + np.cumsum(np.concatenate([[1.0] * first, _whole_steps(gaps, period or 1.0, first)]))
         if self.period is None and steps[-1]:
             period = float(elapsed[-1] / steps[-1])
         off = np.abs(elapsed - steps * (period or 1.0)) > 0.5 * (period or 1.0) + DRIFT * elapsed
@@ -80,12 +86,8 @@ def _times(t: Any, count: int) -> Array:
         given = np.asarray(t)
         if given.dtype == object and all(isinstance(item, datetime.date) for item in given.flat):
             given = np.array([universal(item) for item in given.flat], dtype="datetime64[us]")
-        if given.dtype.kind == "m":
-            given = given / np.timedelta64(1, "s")
         given = (
-            given.ravel()
-            if given.dtype.kind == "M"
-            else given.astype(float, casting="same_kind", copy=False).ravel()
+            given.ravel() if given.dtype.kind in "Mm" else given.astype(float, casting="same_kind", copy=False).ravel()
         )
     except (TypeError, ValueError):
         raise InputError("these are neither numbers nor dates. Give one or the other", "t") from None
@@ -113,9 +115,7 @@ def _whole_steps(gaps: Array, period: float, first: int) -> Array:
     if off.any():
         raise _other_period(gaps[off.argmax()], period, off.argmax() + first)
     if steps.sum() - len(steps) > _limits.STEPS:
-        raise BadSample(
-            f"over {_limits.STEPS:,} samples are absent. Split the recording", "t", steps.argmax() + first
-        )
+        raise BadSample(f"over {_limits.STEPS:,} samples are absent. Split the recording", "t", steps.argmax() + first)
     return steps
 
 

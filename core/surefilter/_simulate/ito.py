@@ -17,9 +17,7 @@ class History:
         self._step, self._start, self._now = step, np.array(start, dtype=float), 0
         length = math.floor(longest_delay / step) + 2
         if length * self._start.size > _limits.KEPT_NUMBERS:
-            raise InputError(
-                "the delayed states would not fit in memory. Use a longer step or fewer paths", "step"
-            )
+            raise InputError("the delayed states would not fit in memory. Use a longer step or fewer paths", "step")
         self._ring = np.empty((length, *self._start.shape))
 
     def push(self, value: Array) -> None:

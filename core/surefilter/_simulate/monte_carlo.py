@@ -92,9 +92,7 @@ class MonteCarlo(Simulator):
         """The timing when `horizon` and `step` are absent."""
 
     @abstractmethod
-    def samples(
-        self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator
-    ) -> Iterator[Sample]:
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         """One Sample for each of the clock's times."""
 
     def default_paths(self, problem: Problem) -> int:
@@ -107,9 +105,7 @@ class MonteCarlo(Simulator):
     def disturbances(self, clock: Clock, count: int) -> Array:
         """The disturbance as (time, entry, 1). By default each entry is a fading sweep through frequency."""
         if self.disturbance is not None:
-            return np.stack([clock.values(formula, "disturbance") for formula in self.disturbance], 1)[
-                ..., None
-            ]
+            return np.stack([clock.values(formula, "disturbance") for formula in self.disturbance], 1)[..., None]
         share = np.linspace(0, 1, clock.steps)[:, None, None]
         cycles = min(clock.steps / 8, 20) * (1 + np.arange(count)[:, None] / count)
         return np.exp(-4 * share) * np.sin(2 * np.pi * cycles * share**2 + np.pi / 4)
@@ -127,9 +123,7 @@ class MonteCarlo(Simulator):
         observed = {"rms": math.sqrt(error[len(error) // 2 :].mean())}
         if energy := signals["square_disturbance"].sum():
             observed["hinf"] = math.sqrt(error.sum() / energy)
-            observed["energy_to_peak"] = math.sqrt(
-                error.max() / energy / (1 if clock.discrete else clock.step)
-            )
+            observed["energy_to_peak"] = math.sqrt(error.max() / energy / (1 if clock.discrete else clock.step))
         return observed
 
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
@@ -143,9 +137,7 @@ class MonteCarlo(Simulator):
         if self.horizon and self.step:
             self._require_modest(self.horizon / self.step, self.paths or 1)
 
-    def simulate(
-        self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None
-    ) -> Simulation:
+    def simulate(self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None) -> Simulation:
         with under("simulation"):
             clock, paths = self._clock(problem), self.paths or self.default_paths(problem)
             self._require_modest(clock.steps, paths)
@@ -154,7 +146,7 @@ class MonteCarlo(Simulator):
             at_rest = self.starts_at_rest(problem)
             gains = bounds.keys() & {"hinf", "energy_to_peak", "h2"}
             if gains and not at_rest:
-                rest = attrs.evolve(self, x0=None, xhat0=None)
+                rest = self.replace(x0=None, xhat0=None)
                 from_rest = rest.observe(problem, clock, rest._signals(problem, clock, paths, executor))
                 observed = {m: v for m, v in observed.items() if m not in gains}
                 observed |= {m: v for m, v in from_rest.items() if m in gains}
@@ -166,9 +158,7 @@ class MonteCarlo(Simulator):
         if level := bounds.get("rms") or (self.disturbance is None and bounds.get("h2")):
             signals["ceiling"] = np.full(clock.steps, level)
         elif at_rest and (gain := bounds.get("energy_to_peak") or bounds.get("h2")):
-            energy = signals["square_disturbance"].sum(axis=1).cumsum() * (
-                1 if clock.discrete else clock.step
-            )
+            energy = signals["square_disturbance"].sum(axis=1).cumsum() * (1 if clock.discrete else clock.step)
             signals["ceiling"] = gain * np.sqrt(energy)
         columns = {"t": clock.times}
         for name in ("y", "u", "z", "zhat"):
@@ -201,9 +191,7 @@ class MonteCarlo(Simulator):
                 "horizon",
             )
 
-    def _signals(
-        self, problem: Problem, clock: Clock, paths: int, executor: Executor | None
-    ) -> dict[str, Array]:
+    def _signals(self, problem: Problem, clock: Clock, paths: int, executor: Executor | None) -> dict[str, Array]:
         counts = [min(BATCH, paths - done) for done in range(0, paths, BATCH)]
         jobs = [(self, problem, clock, count, batch) for batch, count in enumerate(counts)]
         if executor is None:
@@ -236,9 +224,7 @@ def _batch(
             if k == 0:
                 _require_room(clock.steps * sum(keep * len(v) for v in shown.values()))
                 kept = {name: np.empty((clock.steps, len(value), keep)) for name, value in shown.items()}
-                sums = {
-                    name: np.empty((clock.steps, len(value))) for name, value in (squares | averaged).items()
-                }
+                sums = {name: np.empty((clock.steps, len(value))) for name, value in (squares | averaged).items()}
             for name, value in shown.items():
                 kept[name][k] = value[:, :keep]
             for name, value in squares.items():
@@ -247,11 +233,7 @@ def _batch(
                 sums[name][k] = value.sum(axis=1) * (paths / value.shape[1])
             if k % 1000 == 0:
                 log.info(
-                    "simulating paths %d to %d: step %d of %d",
-                    batch * BATCH + 1,
-                    batch * BATCH + paths,
-                    k,
-                    clock.steps,
+                    "simulating paths %d to %d: step %d of %d", batch * BATCH + 1, batch * BATCH + paths, k, clock.steps
                 )
     return kept, sums
 

@@ -35,7 +35,6 @@ def plot_paths(simulation: Simulation, figure: FigureBase) -> None:
     below.set(xlabel="time", ylabel="error", ylim=(0, None))
     below.legend(loc="upper right", ncols=2)
     compared = (
-        f"{m}: observed {value:.3g}, certified {printed(bounds[m])}"
-        for m, value in simulation.observed.items()
+        f"{m}: observed {value:.3g}, certified {printed(bounds[m])}" for m, value in simulation.observed.items()
     )
     below.set_title(";  ".join(list(compared)[:2]))

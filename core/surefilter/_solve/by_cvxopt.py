@@ -34,9 +34,7 @@ def solve(program: Program, effort: Effort) -> Answer:
     }
     c, h = cvxopt.matrix(weight * program.c), cvxopt.matrix(kkt.spread(-program.F))
     try:
-        reply = cvxopt.solvers.conelp(
-            c, kkt.multiply, h, kkt.dimensions, kktsolver=kkt.factor, options=options
-        )
+        reply = cvxopt.solvers.conelp(c, kkt.multiply, h, kkt.dimensions, kktsolver=kkt.factor, options=options)
     except (ArithmeticError, ValueError):
         return Answer("failed")
     if reply["x"] is None or reply["z"] is None:
@@ -57,7 +55,7 @@ class Kkt:
     def __init__(self, program: Program, deadline: float) -> None:
         self.deadline, self.iteration = deadline, 0
         sizes = np.array(program.sizes)
-        scalars, blocks = np.flatnonzero(sizes == 1), np.flatnonzero(sizes > 1)
+        scalars, blocks = np.flatnonzero(sizes == 1), np.flatnonzero(sizes > 1).tolist()
         self.dimensions = {"l": len(scalars), "q": [], "s": sizes[blocks].tolist()}
         self.starts = np.cumsum([len(scalars), *sizes[blocks] ** 2])
         self.places = np.empty(len(program.F), dtype=int)

@@ -14,9 +14,7 @@ from surefilter._solve.program import Program, unpacked
 
 def available() -> list[str]:
     """The installed solvers that PICOS can hand a semidefinite program to."""
-    return [
-        name for name in picos.available_solvers() if name in ("cvxopt", "mosek", "mskfsn", "qics", "smcp")
-    ]
+    return [name for name in picos.available_solvers() if name in ("cvxopt", "mosek", "mskfsn", "qics", "smcp")]
 
 
 def solve(name: str, program: Program, effort: Effort) -> Answer:
@@ -53,4 +51,4 @@ def solve(name: str, program: Program, effort: Effort) -> Answer:
     if reply.claimedStatus != "optimal":
         return Answer("inaccurate", point)
     price = sum(np.trace(np.array(cvxopt.matrix(c.dual))) for c in constraints if c.dual is not None)
-    return Answer("optimal", point, program.c @ point, float(price))
+    return Answer("optimal", point, float(program.c @ point), float(price))

@@ -27,9 +27,7 @@ NO_MARGIN = 1e-8  # a best normalised margin below this is evidence that there i
 class Ladder(Generic[Result]):
     """`accept` turns a point into a result, or raises Unverified."""
 
-    def __init__(
-        self, program: Program, solver: str, deadline: float, accept: Callable[[Array], Result]
-    ) -> None:
+    def __init__(self, program: Program, solver: str, deadline: float, accept: Callable[[Array], Result]) -> None:
         self.cost, self.accept, self.deadline = program.c, accept, deadline
         self.program = equilibrated(program)
         self.routes = routes(solver, self.program)
@@ -132,7 +130,7 @@ class Ladder(Generic[Result]):
     def offer(self, x: Array) -> None:
         if self.cost @ x < self.best_cost:
             try:
-                self.best, self.best_cost = self.accept(x), self.cost @ x
+                self.best, self.best_cost = self.accept(x), float(self.cost @ x)
             except Unverified as failure:
                 self.tried.append(f"a point where {failure}")
 

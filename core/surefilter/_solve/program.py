@@ -89,13 +89,7 @@ class Program:
         G = self.G.copy()
         G.data *= np.repeat(factors, np.diff(G.indptr)) * units[G.indices]
         return Program(
-            self.c * units,
-            self.F * factors,
-            G,
-            self.sizes,
-            self.terms,
-            self.row_scale * rows,
-            self.unit * units,
+            self.c * units, self.F * factors, G, self.sizes, self.terms, self.row_scale * rows, self.unit * units
         )
 
     def with_margin(self, margin: float) -> Program:
@@ -133,9 +127,7 @@ def lowered(lines: Iterable[Inequality], unknowns: Unknowns) -> Program:
     """The program of a theorem. Lines without unknowns are left to the proof."""
     lines = list(lines)
     count = unknowns._count
-    matrices = [
-        line._matrix for line in lines if line._relation in ("<", "<=") and line._matrix._value is None
-    ]
+    matrices = [line._matrix for line in lines if line._relation in ("<", "<=") and line._matrix._value is None]
     if not matrices:
         raise TypeError("the theorem has no inequality with an unknown in it")
     require_memory(3 * 8 * count**2, f"{count} unknowns")
@@ -155,9 +147,7 @@ def lowered(lines: Iterable[Inequality], unknowns: Unknowns) -> Program:
     G = sparse.vstack([_coefficients(block, count) for block in terms], format="csr")
     G.eliminate_zeros()
     if not (np.isfinite(F).all() and np.isfinite(G.data).all()):
-        raise Unverified(
-            "the inequalities overflow floating point; choose units that bring the data nearer 1"
-        )
+        raise Unverified("the inequalities overflow floating point; choose units that bring the data nearer 1")
     return Program(c, F, G, sizes, tuple(terms), np.ones(sum(sizes)), np.ones(count))
 
 
@@ -184,9 +174,9 @@ def _coefficients(terms: Terms, count: int) -> sparse.csr_array:
             values.append((np.multiply.outer(L[i, a], R[j, b]) * (1 + (high == low)))[used])
     for where, weights, M in terms.multiples:
         packed = (M + M.T)[triangle(size)]
-        used = packed.nonzero()[0]
-        entries.append(np.tile(used, len(where)))
-        places.append(np.repeat(where, len(used)))
-        values.append(np.outer(weights, packed[used]).ravel())
+        filled = packed.nonzero()[0]
+        entries.append(np.tile(filled, len(where)))
+        places.append(np.repeat(where, len(filled)))
+        values.append(np.outer(weights, packed[filled]).ravel())
     coordinates = (np.concatenate(entries).astype(np.int32), np.concatenate(places).astype(np.int32))
     return sparse.csr_array((np.concatenate(values), coordinates), shape=(size * (size + 1) // 2, count))

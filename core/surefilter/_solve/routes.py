@@ -62,14 +62,8 @@ def predicted_seconds(program: Program) -> dict[str, float]:
     count, sizes = len(program.c), np.array(program.sizes, dtype=float)
     cliques = _clique_entries(program)
     return {
-        "clarabel": 1e-10 * float(np.sum(cliques**3))
-        + 2e-8 * float(np.sum(cliques**2))
-        + 2e-7 * program.G.nnz,
-        "cvxopt": 2e-3
-        + 5e-4 * np.sum(sizes > 1)
-        + 3e-8 * count**2
-        + 1e-11 * count**3
-        + 2e-8 * np.sum(sizes**3),
+        "clarabel": 1e-10 * float(np.sum(cliques**3)) + 2e-8 * float(np.sum(cliques**2)) + 2e-7 * program.G.nnz,
+        "cvxopt": 2e-3 + 5e-4 * np.sum(sizes > 1) + 3e-8 * count**2 + 1e-11 * count**3 + 2e-8 * np.sum(sizes**3),
     }
 
 

@@ -47,9 +47,7 @@ def equilibrated(program: Program) -> Program:
         leading = np.full(rows, -np.inf)
         np.maximum.at(leading, diagonal_rows, excess[diagonal])
         share = np.exp(excess[diagonal] - leading[diagonal_rows])
-        weights[diagonal] += (
-            share * (row_weights / np.bincount(diagonal_rows, share, rows).clip(1))[diagonal_rows]
-        )
+        weights[diagonal] += share * (row_weights / np.bincount(diagonal_rows, share, rows).clip(1))[diagonal_rows]
         if np.abs(np.log(weights / previous)).max() < 0.5:
             break
     return _with_unit_columns(program, np.exp(exponents[:rows]))

@@ -38,9 +38,7 @@ class BlockSchur:
         """The map from the entries of X to its scaled unknowns."""
         entries = np.flatnonzero(X.places >= 0)
         places = X.places.ravel()[entries]
-        return sparse.csr_array(
-            (self.unit[places], (places - X.start, entries)), shape=(X.count, X.places.size)
-        )
+        return sparse.csr_array((self.unit[places], (places - X.start, entries)), shape=(X.count, X.places.size))
 
     def add_to(self, H: Array, root: Array) -> None:
         """Add this block's share, for V = root root'. Only the upper triangle of H is kept right."""

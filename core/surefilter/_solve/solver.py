@@ -6,6 +6,8 @@ import logging
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
@@ -15,8 +17,9 @@ from surefilter import _limits
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._language.matrix import Inequality
 from surefilter._language.unknowns import Unknowns
+from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
-from surefilter._prove.checker import Proof, check
+from surefilter._prove.checker import Proof, check, check_theorem
 from surefilter._solve.ladder import Ladder
 from surefilter._solve.program import Program, lowered
 from surefilter._solve.routes import require_known
@@ -85,6 +88,19 @@ class Solver:
                 break
         return True
 
+    def proves(self, problem: Problem, theorem: Theorem) -> bool:
+        """Whether a solution of `theorem`, which need have no bound or filter, passed the exact check."""
+
+        def accept(x: Array) -> bool:
+            values, bounds = _solution(unknowns, x)
+            check_theorem(partial(theorem, problem), bounds, values)
+            return True
+
+        with numerics(), suppress(Infeasible, Unverified):
+            program, unknowns = _lowered(problem, theorem)
+            return Ladder(program, self._name, self._deadline, accept).climb()
+        return False
+
     def prove(self, problem: Problem, values: Mapping[str, Any], bounds: Mapping[str, float]) -> Proof:
         """Check a witness found by other means. `values` also holds the filter's matrices, unless they are given."""
         log.info("proving")
@@ -92,7 +108,7 @@ class Solver:
             matrices = {name: values[name] for name in problem.filter._matrix_names() if name in values}
             values = {name: value for name, value in values.items() if name not in matrices}
             try:
-                problem = attrs.evolve(problem, filter=attrs.evolve(problem.filter, **matrices))
+                problem = attrs.evolve(problem, filter=problem.filter.replace(**matrices))
             except InputError as error:
                 raise Unverified(f"the recovered filter is unusable ({error})") from None
         self._proofs.append(check(problem, bounds, values))

@@ -22,13 +22,9 @@ def require_writable(path: FilePath, *inputs: FilePath) -> None:
         if not os.access(path.resolve().parent, os.W_OK):
             raise InputError("its folder cannot be written to. Choose another path", file=str(path))
         if any(path.resolve() == Path(source).resolve() for source in inputs):
-            raise InputError(
-                "this would overwrite another file of this command. Choose another path", file=str(path)
-            )
+            raise InputError("this would overwrite another file of this command. Choose another path", file=str(path))
     except OSError as error:
-        raise InputError(
-            f"it cannot be written ({error.strerror}). Choose another path", file=str(path)
-        ) from None
+        raise InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(path)) from None
 
 
 @contextmanager
@@ -45,9 +41,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(
-            f"it cannot be written ({error.strerror}). Choose another path", file=str(path)
-        ) from None
+        raise InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(path)) from None
     finally:
         with suppress(OSError):
             scratch.unlink()

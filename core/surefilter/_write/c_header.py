@@ -29,11 +29,7 @@ def c_array(name: str, values: Array) -> str:
     if not np.isfinite(values).all():
         raise InputError(f"{name} overflows at this step. Choose a shorter one", "step")
     sizes = "".join(f"[{size}]" for size in values.shape)
-    rows = (
-        "{\n" + "".join(f"    {braces(row)},\n" for row in values) + "}"
-        if values.ndim == 2
-        else braces(values)
-    )
+    rows = "{\n" + "".join(f"    {braces(row)},\n" for row in values) + "}" if values.ndim == 2 else braces(values)
     return f"static const double {name}{sizes} = {rows};"
 
 

@@ -36,10 +36,7 @@ def bounds_table(design: Design) -> list[list[str]]:
         columns.append((harmless(design.baseline.name), design.baseline.bounds, True))
     columns = [column for column in columns if column[1]]
     rows = [
-        [
-            measure,
-            *(printed(values[measure], up=up) if measure in values else "-" for _, values, up in columns),
-        ]
+        [measure, *(printed(values[measure], up=up) if measure in values else "-" for _, values, up in columns)]
         for measure in design.bounds
     ]
     return [["measure", *(name for name, _, _ in columns)], *rows]
@@ -68,11 +65,7 @@ def design_summary(design: Design) -> str:
 
 def observed_table(simulation: Simulation) -> list[list[str]]:
     rows = [
-        [
-            measure,
-            f"{simulation.observed[measure]:.4g}" if measure in simulation.observed else "-",
-            printed(bound),
-        ]
+        [measure, f"{simulation.observed[measure]:.4g}" if measure in simulation.observed else "-", printed(bound)]
         for measure, bound in simulation.bounds.items()
     ]
     return [["measure", "observed", "certified"], *rows]

@@ -34,10 +34,7 @@ def _cells(column: Any) -> list[Any]:
 @contextmanager
 def table_writer(path: FilePath) -> Iterator[Callable[[Columns], None]]:
     """Gives a function that appends rows, taken column by column. The first call also writes the header."""
-    with (
-        replacing(path) as scratch,
-        scratch.open("w", encoding="utf-8", errors="replace", newline="") as file,
-    ):
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
 
         def append(columns: Columns) -> None:

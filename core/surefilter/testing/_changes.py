@@ -26,7 +26,7 @@ def with_matrices(part: Part, plant: Table, change: Callable[[Key, Array], Array
             return value
         return [change(key, M) for M in value] if key.numbered else change(key, value)
 
-    return attrs.evolve(part, **{name: changed(own[name], value) for name, value in part._values().items()})
+    return part.replace(**{name: changed(own[name], value) for name, value in part._values().items()})
 
 
 def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
@@ -36,7 +36,5 @@ def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
         rows, columns = (units.get(str(size), np.ones(1)) for size in key.shape)
         return rows[:, None] * M / columns
 
-    parts: dict[str, Any] = {
-        h: with_matrices(part, problem.plant, rescaled) for h, part in problem._parts().items()
-    }
+    parts: dict[str, Any] = {h: with_matrices(part, problem.plant, rescaled) for h, part in problem._parts().items()}
     return attrs.evolve(problem, **parts)

@@ -47,23 +47,14 @@ class Conformance:
     def in_other_units(self, problem: Problem, rng: np.random.Generator) -> Problem:
         """The same problem in other units. Override it where more than matrices must change."""
         sizes = problem.sizes
-        return in_units(
-            problem, {name: 10 ** rng.uniform(-3, 3, sizes[name]) for name in self.units if name in sizes}
-        )
+        return in_units(problem, {name: 10 ** rng.uniform(-3, 3, sizes[name]) for name in self.units if name in sizes})
 
     def test_enough_problems_are_certified(self) -> None:
-        counts = Counter(result.status for result in _designs(type(self)))
-        print(
-            f"\n{type(self).__name__}: tried {counts.total()},",
-            ", ".join(f"{s} {n}" for s, n in counts.items()),
-        )
-        assert counts["certified"] >= counts.total() / 2, (
-            f"too few are certified for the suite to mean much: {counts}"
-        )
+        counts = Counter(result.status for result in self._designs())
+        print(f"\n{type(self).__name__}: tried {counts.total()},", ", ".join(f"{s} {n}" for s, n in counts.items()))
+        assert counts["certified"] >= counts.total() / 2, f"too few are certified for the suite to mean much: {counts}"
         allowed = max(1, 0.01 * (counts["certified"] + counts["unverified"]) - 1e-9)
-        assert counts["unverified"] <= allowed, [
-            d.reason for d in _designs(type(self)) if d.status == "unverified"
-        ]
+        assert counts["unverified"] <= allowed, [d.reason for d in self._designs() if d.status == "unverified"]
 
     def test_no_bound_is_below_the_falsifier(self) -> None:
         # `design` raises SoundnessError if one is, so what is left to see is that the falsifier took part.
@@ -76,9 +67,7 @@ class Conformance:
             observed = simulate(result).observed
             assert observed, "the simulator observed none of the certified measures"
             for measure, value in observed.items():
-                assert value <= SAMPLING * result.bounds[measure], (
-                    f"{measure} was {value} for\n{result.to_json()}"
-                )
+                assert value <= SAMPLING * result.bounds[measure], f"{measure} was {value} for\n{result.to_json()}"
 
     def test_an_unstable_error_system_is_never_certified(self) -> None:
         for problem in _drawn(self.unstable, max(FEW, _count(type(self)) // 10)):
@@ -126,18 +115,18 @@ class Conformance:
                 y, zhat = signals["y"][..., 0], signals["zhat"][..., 0]
                 u = signals["u"][..., 0] if "u" in signals else None
                 xhat0 = getattr(simulation.problem.simulation, "xhat0", None)
-                xhat0 = (
-                    np.zeros(1)
-                    if xhat0 is None and callable(getattr(result._runtime, "rest", None))
-                    else xhat0
-                )
+                xhat0 = np.zeros(1) if xhat0 is None and callable(getattr(result._runtime, "rest", None)) else xhat0
                 found = result.run(y, signals["t"], u, xhat0=xhat0).z
             else:
                 zhat, found = signals["zhat"], result.run(signals["y"]).z
             np.testing.assert_allclose(found, zhat, rtol=0, atol=1e-6 * np.abs(zhat).max() + 1e-12)
 
+    def _designs(self) -> list[Design]:
+        suite: Any = type(self)
+        return _designs(suite)
+
     def _certified(self) -> list[Design]:
-        return [result for result in _designs(type(self)) if result.status == "certified"]
+        return [result for result in self._designs() if result.status == "certified"]
 
 
 def _count(suite: type[Conformance]) -> int:
@@ -145,7 +134,7 @@ def _count(suite: type[Conformance]) -> int:
 
 
 @cache
-def _designs(suite: type[Conformance]) -> list[Design]:
+def _designs(suite: Any) -> list[Design]:
     """Each problem is designed once, and shared by the checks."""
     designs = []
     for problem in _drawn(suite.problems, _count(suite)):

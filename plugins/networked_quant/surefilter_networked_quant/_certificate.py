@@ -51,9 +51,7 @@ class Hinf(Certificate):
                 f"spectral radius {radius:.4g}. Stabilise the plant, or reduce E"
             )
         if problem.filter.given and (mode := unstable_mode(problem.filter.Af, discrete=True)) is not None:
-            raise Infeasible(
-                f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead"
-            )
+            raise Infeasible(f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead")
         if self.method == "paper":
             return solver.certify(problem, theorem.paper, theorem.recover_paper)
         try:
@@ -61,9 +59,7 @@ class Hinf(Certificate):
                 return solver.certify(problem, theorem.analysis)
             return solver.certify(problem, theorem.augmented, theorem.recover_augmented)
         except Infeasible:  # a stable cascade always has a certificate
-            raise Unverified(
-                "a certificate exists, but it is too near instability for the solvers to find"
-            ) from None
+            raise Unverified("a certificate exists, but it is too near instability for the solvers to find") from None
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         channel = problem.uncertainty

@@ -113,9 +113,7 @@ class Search:
     def forms(self, period: list[Step], feedback: Array) -> Array | None:
         """For each phase the error energy and the disturbance energy to come, as forms on [state; v]."""
         order = feedback.shape[2]
-        closing = np.concatenate(
-            [np.broadcast_to(np.eye(order), (len(period), order, order)), feedback], axis=1
-        )
+        closing = np.concatenate([np.broadcast_to(np.eye(order), (len(period), order, order)), feedback], axis=1)
         is_v = np.diag(np.arange(closing.shape[1]) >= order)
         costs = [np.array([step.error, is_v, np.eye(len(is_v))]) for step in period]
 
@@ -143,9 +141,7 @@ class Search:
             ends = [", ".join(f"{g:.4g}" for g in step.gains) for step in (period[0], period[-1])]
             how = f"held at ({ends[0]})"
             how = (
-                how
-                if len(period) == 1
-                else f"switching between ({ends[0]}) and ({ends[1]}) with period {len(period)}"
+                how if len(period) == 1 else f"switching between ({ends[0]}) and ({ends[1]}) with period {len(period)}"
             )
             details = {
                 "gains": [step.gains for step in period],
@@ -172,9 +168,7 @@ def _steady(period: list[Step], closing: Array, costs: Array) -> Array | None:
             return None
 
     powers = [
-        np.linalg.multi_dot(
-            [np.eye(order), *(s.mean @ K for s, K in zip(period[::-1], closing[::-1], strict=True))]
-        )
+        np.linalg.multi_dot([np.eye(order), *(s.mean @ K for s, K in zip(period[::-1], closing[::-1], strict=True))])
     ]
     while np.abs(powers[-1]).max() > 1e-9:
         powers.append(powers[-1] @ powers[-1])

@@ -1,18 +1,8 @@
 from typing import Any, Self
 
-import attrs
 import numpy as np
 
-from surefilter.plugin import (
-    Array,
-    FilterStructure,
-    InputError,
-    LinearRuntime,
-    Problem,
-    filter_matrix,
-    flag,
-    table,
-)
+from surefilter.plugin import Array, FilterStructure, InputError, LinearRuntime, Problem, filter_matrix, flag, table
 from surefilter_networked_quant._plant import Stochastic
 
 
@@ -33,12 +23,10 @@ class Linear(FilterStructure):
             return self
         if len(self.Af) != len(plant.A):
             raise InputError("it defaults to L only for a filter of the plant's order. Give it", "Cf")
-        return attrs.evolve(self, Cf=plant.L)
+        return self.replace(Cf=plant.L)
 
     def zero(self, problem: Problem) -> "Linear":
-        return Linear(
-            Af=np.zeros((1, 1)), Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1))
-        )
+        return Linear(Af=np.zeros((1, 1)), Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1)))
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         lossy = problem.uncertainty.loss_probability > 0

@@ -19,7 +19,7 @@ def sizes(problem: Problem) -> tuple[int, int, int, int]:
 def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     """V = sq([x; d; xf], P) falls in the mean by more than the supply, at each corner of the gains."""
     plant, channel, f = problem.plant, problem.uncertainty, problem.filter
-    n, m, p, late = sizes(problem)
+    n, m, _, late = sizes(problem)
     x, d, xf, v = signals(x=n, d=late, xf=len(f.Af), v=m)
     P = unknown.symmetric("P", n + late + len(f.Af))
     yield P > 0
@@ -110,7 +110,8 @@ def paper(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
 def recover_paper(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
     """A witness for `analysis`: sq(d, R) is the least of the paper's stored terms that is consistent with d."""
     n, _, p, late = sizes(problem)
-    X, Y, R = solution["X"], solution["Y"], np.zeros((0, 0))
+    X, Y = solution["X"], solution["Y"]
+    R: Any = np.zeros((0, 0))
     if late:
         x1, f1, q1 = signals(x1=n, f1=p, q1=p)
         d, S1 = sector(problem, x1, f1, q1, solution["eps1"].item())

@@ -34,9 +34,7 @@ class ChannelSimulator(MonteCarlo):
         settling = 20 / (1 - min(spectral_radius(problem.plant.A), 0.998))
         return Clock(max(100, round(settling)), problem.plant.dt or 1, discrete=True)
 
-    def samples(
-        self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator
-    ) -> Iterator[Sample]:
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         plant, channel = problem.plant, problem.uncertainty
         K1, K2 = channel.K1[:, None], channel.K2[:, None]
         advance = problem.filter.runtime(problem).stepper(clock.step)

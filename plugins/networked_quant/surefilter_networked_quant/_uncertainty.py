@@ -37,9 +37,7 @@ class Channel(Uncertainty):
         if (self.K1 > self.K2).any():
             raise InputError("it exceeds K2 (by default 1). The sector needs K1 <= K2", "K1")
         if np.sum(np.not_equal(*self.gains())) > MOST_UNCERTAIN_SENSORS:
-            raise InputError(
-                f"at most {MOST_UNCERTAIN_SENSORS} sensors may have an uncertain gain. Use fewer", "K1"
-            )
+            raise InputError(f"at most {MOST_UNCERTAIN_SENSORS} sensors may have an uncertain gain. Use fewer", "K1")
 
     def probabilities(self) -> tuple[Fraction, Fraction, Fraction]:
         """Of a packet being on time, late and lost, exactly."""

@@ -25,9 +25,7 @@ def random_problems(draw, stable=True):
     )
     method = draw(st.sampled_from(["augmented", "augmented", "paper"]))
     if draw(st.integers(0, 3)) == 3:
-        structure = Linear(
-            Af=draw(dynamics(n, discrete=True)), Bf=draw(matrices(n, p, 0.3)), Cf=draw(matrices(r, n))
-        )
+        structure = Linear(Af=draw(dynamics(n, discrete=True)), Bf=draw(matrices(n, p, 0.3)), Cf=draw(matrices(r, n)))
     else:
         structure = Linear(feedthrough=method != "paper" and draw(st.booleans()))
     return Problem(plant, channel, structure, Hinf(method=method))

@@ -1,0 +1,62 @@
+"""run and export."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from surefilter._cli.files import PATH, proved, require_outputs
+from surefilter._cli.progress import show
+from surefilter._errors import in_file
+
+log = logging.getLogger("surefilter")
+
+
+@click.command(short_help="Run the filter on recorded data.")
+@click.argument("design", type=PATH)
+@click.argument("data", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv", help="Write the estimates.")
+@click.option("--time", metavar="COL", help="The column of times or dates.  [default: t]")
+@click.option(
+    "--y",
+    multiple=True,
+    metavar="COL",
+    help="A column or an expression of columns, once for each measurement.  [default: y1, y2, ...]",
+)
+@click.option("--u", multiple=True, metavar="COL", help="The same for each known input.  [default: u1, u2, ...]")
+@click.option("--group", metavar="COL", help="Run each value of this column as its own subject.")
+@click.option("--plot", type=PATH, metavar="FILE.png", help="Draw the estimates.")
+@click.option("--xhat0", metavar="NUMBERS", help='The filter\'s initial state, such as "1 0".')
+@click.option(
+    "--time-unit", type=click.Choice(["ms", "s", "min", "h", "d"]), help="The model's unit of time, for dates."
+)
+@click.option("--date-format", metavar="FORMAT", help="How dates are written, such as %d/%m/%Y.")
+@click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file does not show it.")
+@click.option("--encoding", metavar="NAME", help="For text that is not UTF-8, UTF-16 or Windows-1252.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+def run(design: Path, data: Path, output: Path, plot: Path | None, **options: Any) -> None:
+    """Run the filter of DESIGN on DATA, and mark where the data void its guarantee.
+
+    DATA is .csv, .tsv, .xlsx, .npy, .npz or .mat, or for a 2-D filter also an image.
+    """
+    from surefilter._run.files import run_file
+
+    require_outputs([design, data], output, plot=plot)
+    count, warnings = run_file(proved(design), data, output, plot, **options)
+    show(f"Wrote {count} estimates to {output}.")
+    for warning in warnings:
+        log.warning("%s", warning)
+
+
+@click.command(short_help="Write the filter as C, or for MATLAB.")
+@click.argument("design", type=PATH)
+@click.option("--to", type=click.Choice(["c", "mat"]), required=True, help="A C99 header, or a .mat file.")
+@click.option("-o", "--output", type=PATH, required=True, help="The file. Names in C are taken from its name.")
+@click.option("--step", type=float, help="The time between samples, for a continuous filter.")
+def export(design: Path, to: str, output: Path, step: float | None) -> None:
+    """Write the filter of DESIGN as a header-only C99 filter, or as matrices for MATLAB."""
+    require_outputs([design], output)
+    with in_file(design):
+        proved(design).export(output, to=to, step=step)
+    show(f"Wrote {output}.")

@@ -1,0 +1,61 @@
+"""Changing keys of a problem by name, as sweeps and published figures do."""
+
+import copy
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from surefilter._errors import InputError, suggestion, under
+from surefilter._model.problem import Problem
+from surefilter._model.table import keys_of
+
+_NAME = re.compile(r"(\w+)\.(\w+)((?:\[\d+(?:, ?\d+)?\](?:\.\w+)?)*)")
+
+
+def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
+    """The table, and the way to the value within it. Indices count from 1: plant.A[2,1], uncertainty.vertex[1].A[2,1]."""
+    match, parts = _NAME.fullmatch(name), problem._parts()
+    if not match:
+        raise InputError("write TABLE.KEY, or TABLE.KEY[ROW,COLUMN] for one entry", name)
+    heading, key, rest = match.groups()
+    if heading not in parts:
+        raise InputError(f"this problem has no such table. {suggestion(heading, parts)}", name)
+    known = [*keys_of(type(parts[heading])), *parts[heading]._spelt()]
+    if key not in known:
+        raise InputError(f"{parts[heading].kind} has no such key. {suggestion(key, dict.fromkeys(known))}", name)
+    way: list[Any] = [key, *(int(word) - 1 if word.isdecimal() else word for word in re.findall(r"\w+", rest))]
+    try:
+        value = parts[heading]._plain()
+        for step in way if rest else ():
+            value = value[len(value) if step == -1 else step]
+    except (LookupError, TypeError):
+        raise InputError("there is no such entry. Rows and columns count from 1", name) from None
+    return heading, way
+
+
+def value_at(problem: Problem, name: str) -> Any:
+    heading, way = locate(problem, name)
+    value = getattr(problem, heading)._plain()
+    for step in way:
+        value = value.get(step) if isinstance(value, dict) else value[step]
+    return value
+
+
+def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
+    """A number for a key that is a flat list sets all its entries."""
+    tables: dict[str, Any] = {}
+    for name, value in settings.items():
+        heading, (*way, last) = locate(problem, name)
+        holder = tables.setdefault(heading, copy.deepcopy(getattr(problem, heading)._plain()))
+        for step in way:
+            holder = holder[step]
+        key = keys_of(type(getattr(problem, heading))).get(last) if not way else None
+        fills = key is not None and key.form == "vector" and np.isscalar(value) and last in holder
+        holder[last] = [value] * len(holder[last]) if fills else value
+    for heading, entries in tables.items():
+        with under(heading):
+            tables[heading] = getattr(problem, heading)._from_plain(entries)
+    return attrs.evolve(problem, **tables)

@@ -1,0 +1,161 @@
+"""From a recording on disk to estimates on disk, in bounded memory."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+
+from surefilter._design import Design
+from surefilter._errors import InputError, in_file
+from surefilter._read.columns import Request
+from surefilter._read.grids import read_grid
+from surefilter._read.recordings import Chunk, read_recording
+from surefilter._run.plots import plot_estimates
+from surefilter._run.runtime import GridRuntime
+from surefilter._run.session import Estimates, LiveFilter, coverage_warnings
+from surefilter._run.timing import UNITS, BadSample
+from surefilter._types import Array
+from surefilter._write.atomic import replacing
+from surefilter._write.figures import drawn
+from surefilter._write.tables import numbered, table_writer, write_table
+
+log = logging.getLogger("surefilter")
+
+PLOTTED_POINTS = 20_000
+PLOTTED_SUBJECTS = 8
+
+
+def run_file(
+    design: Design, data: Path, output: Path, plot: Path | None, *, xhat0: Any, time_unit: str | None, **options: Any
+) -> tuple[int, list[str]]:
+    """The number of samples, and the closing warnings. `options` are those of a Request."""
+    runtime = design._runtime
+    with in_file(data):
+        if isinstance(runtime, GridRuntime):
+            for option in (option for option in ("time", "group") if options[option]):
+                raise InputError("a 2-D filter takes one grid. Leave this out", f"--{option}")
+            grid = design.run(read_grid(data, Request(measurements=runtime.measurements, **options)), xhat0=xhat0)
+            _write_grid(grid, output)
+            count, warnings, shown = grid.covered.size, list(grid.warnings), {"": grid}
+        else:
+            if output.suffix.lower() in (".xlsx", ".npy", ".npz", ".mat", ".png"):
+                raise InputError("the estimates are written as CSV. End the name in .csv", file=str(output))
+            needs: dict[str, Any] = {
+                "measurements": runtime.measurements,
+                "inputs": runtime.inputs,
+                "needs_time": runtime.period == 0,
+            }
+            run = _Run(design, xhat0, time_unit)
+            with table_writer(output) as append:
+                for chunk in read_recording(data, Request(**needs, **options)):
+                    append(run.take(chunk))
+                    log.info("%d samples", run.count)
+            count, warnings, shown = run.count, run.warnings(), run.shown
+    if plot:
+        drawn(lambda figure: plot_estimates(shown, figure), design.problem.title, plot)
+    return count, [*design.warnings, *warnings]
+
+
+class _Run:
+    """One filter for each subject."""
+
+    def __init__(self, design: Design, xhat0: Any, time_unit: str | None) -> None:
+        self.design, self.xhat0, self.time_unit = design, xhat0, time_unit
+        self.filters: dict[str, LiveFilter] = {}
+        self.shown: dict[str, Estimates] = {}
+        self.strides: dict[str, int] = defaultdict(lambda: 1)
+        self.count = self.censored = 0
+        self.notes: list[str] = []
+
+    def take(self, chunk: Chunk) -> Mapping[str, Any]:
+        if not self.count and chunk.t is not None and chunk.t.dtype.kind in "Mm":
+            self.choose_unit(chunk.t)
+        members = defaultdict(list)
+        for index, subject in enumerate(chunk.groups or [""] * len(chunk.rows)):
+            members[subject].append(index)
+        parts = [self.filtered(subject, chunk, np.array(rows))._table() for subject, rows in members.items()]
+        order = np.argsort(np.concatenate(list(members.values())))
+        table: dict[str, Any] = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
+        self.count, self.censored = self.count + len(order), self.censored + int(chunk.censored.sum())
+        if table["t"].dtype.kind == "M":
+            table["t"] = [text.rstrip("0").rstrip(".") for text in np.datetime_as_string(table["t"], "us").tolist()]
+        elif table["t"].dtype.kind == "m":
+            table["t"] = table["t"] / np.timedelta64(1, "s")
+        if chunk.layout.group is None:
+            return table
+        name = chunk.layout.header[chunk.layout.group]
+        return {"group" if name in table else name: chunk.groups, **table}
+
+    def choose_unit(self, t: Array) -> None:
+        if self.time_unit is None:
+            whole_days = t.dtype.kind == "M" and (t == t.astype("datetime64[D]")).all()
+            self.time_unit = getattr(self.design._runtime, "time_unit", None) or ("d" if whole_days else "s")
+            self.notes.append(
+                f"The model's unit of time is taken to be one {UNITS[self.time_unit][0]}. If it is not, give --time-unit."
+            )
+
+    def filtered(self, subject: str, chunk: Chunk, rows: Array) -> Estimates:
+        if subject not in self.filters:
+            self.filters[subject] = self.design.start(self.xhat0, time_unit=self.time_unit)
+        t, u = None if chunk.t is None else chunk.t[rows], chunk.u[rows] if chunk.u.size else None
+        try:
+            estimates = self.filters[subject]._run(chunk.y[rows], t, u, chunk.censored[rows])
+        except BadSample as error:
+            time = chunk.layout.time
+            column = f", column '{chunk.layout.header[time]}'" if error.key == "t" and time is not None else ""
+            raise InputError(f"row {chunk.rows[rows[error.row]]}{column}: {error.message}") from None
+        if subject in self.shown or len(self.shown) < PLOTTED_SUBJECTS:
+            self.keep_for_plot(subject, estimates)
+        return estimates
+
+    def keep_for_plot(self, subject: str, estimates: Estimates) -> None:
+        """Every n-th estimate, where n doubles whenever there are too many."""
+        parts = [*([self.shown[subject]] if subject in self.shown else []), _joined([estimates], self.strides[subject])]
+        crowded = sum(map(len, parts)) > PLOTTED_POINTS
+        self.shown[subject] = _joined(parts, 1 + crowded)
+        self.strides[subject] *= 1 + crowded
+
+    def warnings(self) -> list[str]:
+        halved = [f"In {self.censored} samples a value under a detection limit was taken as half the limit."]
+        return [*self.notes, *halved * bool(self.censored), *coverage_warnings(list(self.filters.values()))]
+
+
+def _joined(parts: list[Estimates], stride: int) -> Estimates:
+    t, z, covered = (
+        np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
+    )
+    columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
+    return attrs.evolve(parts[0], t=t, z=z, covered=covered, columns=columns)
+
+
+def _write_grid(grid: Estimates, path: Path) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in (".npy", ".mat", ".png", ".tif", ".tiff"):
+        i, j = np.indices(grid.covered.shape).reshape(2, -1)
+        write_table(
+            path, {"i": i, "j": j, **numbered("z", grid.z.reshape(len(i), -1)), "covered": grid.covered.ravel()}
+        )
+        return
+    with replacing(path) as scratch, scratch.open("w+b") as file:
+        if suffix == ".npy":
+            np.save(file, grid.z)
+        elif suffix == ".mat":
+            from scipy.io import savemat
+
+            savemat(file, {"z": grid.z, "covered": grid.covered})
+        else:
+            from PIL import Image
+
+            if grid.z.shape[2] != 1:
+                raise InputError(
+                    "an image holds one estimate, and this filter has more. Write .npy or .csv", file=str(path)
+                )
+            z = grid.z[..., 0]
+            if suffix == ".png" and (z.min() < -0.5 or z.max() > 255.5):
+                log.warning("A .png holds 0 to 255, so estimates were clipped. Write .tif or .npy to keep them.")
+            pixels = np.rint(z).clip(0, 255).astype(np.uint8) if suffix == ".png" else z.astype(np.float32)
+            Image.fromarray(pixels).save(file, "PNG" if suffix == ".png" else "TIFF")

@@ -1,0 +1,5 @@
+"""Designs over a grid of keys."""
+
+from surefilter._sweep.grid import Sweep, sweep
+
+__all__ = ["Sweep", "sweep"]

@@ -1,0 +1,59 @@
+"""The filter for other tools: MATLAB, python-control and SciPy."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from surefilter._errors import InputError
+from surefilter._run.linear import LinearRuntime
+from surefilter._types import Array, FilePath
+from surefilter._write.atomic import replacing
+
+if TYPE_CHECKING:
+    from surefilter._design import Design
+
+
+def write_mat(design: Design, path: FilePath, step: float | None) -> None:
+    """The filter's matrices by name, and for a linear one the struct `realisation`, ready for `ss`."""
+    from scipy.io import savemat
+
+    runtime = design._runtime
+    matrices = {name: M for name, M in design._closed.filter._spelt().items() if isinstance(M, np.ndarray)}
+    content: dict[str, Any] = {**matrices, "bounds": dict(design.bounds), "guarantee": design.guarantee}
+    if step is not None and not (isinstance(runtime, LinearRuntime) and runtime.period == 0 and 0 < step < math.inf):
+        raise InputError("only a continuous linear filter takes a step, and it must be positive", "step")
+    if isinstance(runtime, LinearRuntime):
+        r = runtime.outputs
+        A, B, b = runtime._step(step, bytes(runtime.measurements)) if step else (runtime.A, runtime.B, runtime.b)
+        period = step or (-1.0 if runtime.period is None else runtime.period)  # as MATLAB's Ts
+        offsets = {"state_offset": b[:, None], "output_offset": runtime.d[:r, None]}
+        content["realisation"] = {"A": A, "B": B, "C": runtime.C[:r], "D": runtime.D[:r], "Ts": period, **offsets}
+    with replacing(path) as scratch, scratch.open("wb") as file:
+        savemat(file, content, long_field_names=True)
+
+
+def _state_space(design: Design) -> tuple[tuple[Array, ...], Any]:
+    runtime = design._runtime
+    if not isinstance(runtime, LinearRuntime) or runtime.b.any() or runtime.d.any():
+        raise InputError("this filter is not a linear system in one time. Use `run`, or export it to mat", "filter")
+    matrices = (runtime.A, runtime.B, runtime.C[: runtime.outputs], runtime.D[: runtime.outputs])
+    return tuple(map(np.array, matrices)), True if runtime.period is None else runtime.period
+
+
+def control_model(design: Design) -> Any:
+    try:
+        import control
+    except ImportError:
+        raise ImportError("this needs python-control: pip install control") from None
+    matrices, dt = _state_space(design)
+    return control.ss(*matrices, dt)
+
+
+def scipy_model(design: Design) -> Any:
+    from scipy.signal import StateSpace
+
+    matrices, dt = _state_space(design)
+    return StateSpace(*matrices, dt=dt) if dt else StateSpace(*matrices)

@@ -1,0 +1,223 @@
+"""The theorems. `s` is the state of the error system, `w` the disturbance, and q = F p the norm-bounded loop."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from surefilter.lmi import (
+    He,
+    Inequality,
+    Matrix,
+    Unknowns,
+    block,
+    exact,
+    eye,
+    inv,
+    signals,
+    sq,
+    stack,
+    trace,
+    vanishes,
+    zeros,
+)
+from surefilter.lti._filter import Observer
+from surefilter.lti._plant import StateSpace
+from surefilter.lti._uncertainty import NormBounded
+from surefilter.plugin import Array, Hull, Problem, Unverified
+
+Lines = Iterator[Inequality]
+
+
+def vertices(problem: Problem) -> Sequence[StateSpace]:
+    return problem.uncertainty.vertices(problem.plant) if isinstance(problem.uncertainty, Hull) else [problem.plant]
+
+
+def is_constant_hull(problem: Problem) -> bool:
+    return isinstance(problem.uncertainty, Hull) and not problem.uncertainty.varying
+
+
+def order(problem: Problem) -> int:
+    """The size of s."""
+    n = problem.sizes["n"]
+    return n if isinstance(problem.filter, Observer) else n + problem.sizes.get("nf", n)
+
+
+def loop_size(problem: Problem) -> int:
+    return problem.sizes["q"] if isinstance(problem.uncertainty, NormBounded) else 0
+
+
+def open_loop(problem: Problem, plant: StateSpace, x: Matrix, w: Matrix, q: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """x+, y and p."""
+    f, y, loop = plant.A @ x + plant.B @ w, plant.C @ x + plant.D @ w, problem.uncertainty
+    if not isinstance(loop, NormBounded):
+        return f, y, q
+    return f + loop.H1 @ q, y + loop.H2 @ q, loop.E1 @ x + loop.E2 @ w
+
+
+def closed_loop(problem: Problem, plant: StateSpace, s: Matrix, w: Matrix, q: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """s+, the error and p, for the given filter."""
+    n, given = len(plant.A), problem.filter
+    if isinstance(given, Observer):
+        f, y, p = open_loop(problem, plant, s, w, q)
+        return f - given.K @ y, plant.L @ s, p
+    x, xf = s[:n], s[n:]
+    f, y, p = open_loop(problem, plant, x, w, q)
+    return stack(f, given.Af @ xf + given.Bf @ y), plant.L @ x - given.Cf @ xf - given.Df @ y, p
+
+
+def dV(plant: StateSpace, s: Matrix, a: Matrix, P: Matrix) -> Matrix:
+    """The change of sq(s, P) when s+ is a."""
+    return sq(a, P) - sq(s, P) if plant.discrete else He(s.T @ P @ a)
+
+
+def supply(problem: Problem, unknown: Unknowns, ez: Matrix, w: Matrix) -> Matrix:
+    return sq(ez) - unknown.bound_squared("hinf") * sq(w) if problem.certificate.measure == "hinf" else -sq(w)
+
+
+def multiplier(problem: Problem, unknown: Unknowns, name: str) -> Any:
+    return unknown.scalar(name) if loop_size(problem) else 0
+
+
+def output_covariance(problem: Problem, unknown: Unknowns, vertex: int) -> tuple[Matrix, list[Inequality]]:
+    """Z, and the lines that tie it to the bound."""
+    r, measure = problem.sizes["r"], problem.certificate.measure
+    if measure == "energy_to_peak":
+        return unknown.bound_squared(measure) * eye(r), []
+    Z = unknown.symmetric(f"Z{vertex}", r)
+    return Z, [trace(Z) <= unknown.bound_squared(measure)]
+
+
+def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateSpace, P: Matrix) -> Lines:
+    """P > 0, and for h2 and energy_to_peak that the storage bounds the error."""
+    yield P > 0
+    if problem.certificate.measure == "hinf":
+        return
+    f, loop, (n, m) = problem.filter, problem.uncertainty, plant.B.shape
+    Df = exact(f.Df) if f.given and not isinstance(f, Observer) else zeros(*(problem.sizes[size] for size in "rp"))
+    feels_q = loop_size(problem) > 0 and bool((Df @ loop.H2).rounded().any())
+    s, w, q = signals(s=len(P), w=m * plant.discrete, q=loop_size(problem) * feels_q)
+    if not plant.discrete:
+        w = zeros(m, s.shape[1])
+        yield vanishes(Df @ plant.D)
+        yield from [vanishes(loop.E2)] if feels_q else []
+    if loop_size(problem) and not feels_q:
+        q = zeros(loop_size(problem), s.shape[1])
+        yield vanishes(Df @ loop.H2)
+    if f.given:
+        _, ez, p = closed_loop(problem, plant, s, w, q)
+    else:
+        ez, p = plant.L @ s[:n] - unknown.full("Cf", len(plant.L), n) @ s[n:], q
+    eps2: Any = unknown.scalar("eps2") if feels_q else 0
+    Z, lines = output_covariance(problem, unknown, vertex)
+    yield sq(s, P) + sq(w) - eps2 * (sq(p) - sq(q)) > sq(ez, inv(Z))
+    yield from lines + ([eps2 >= 0] if feels_q else [])
+
+
+def one_matrix(problem: Problem, unknown: Unknowns) -> Lines:
+    """One Lyapunov matrix for the whole set, so the plant may vary at any speed."""
+    s, w, q = signals(s=order(problem), w=problem.sizes["m"], q=loop_size(problem))
+    P, eps1 = unknown.symmetric("P", len(s)), multiplier(problem, unknown, "eps1")
+    yield from [eps1 >= 0] if len(q) else []
+    for i, plant in enumerate(vertices(problem), 1):
+        nxt, ez, p = closed_loop(problem, plant, s, w, q)
+        yield dV(plant, s, nxt, P) + supply(problem, unknown, ez, w) + eps1 * (sq(p) - sq(q)) < 0
+        yield from output_bound(problem, unknown, i, plant, P)
+
+
+def slack(problem: Problem, unknown: Unknowns) -> Lines:
+    """A Lyapunov matrix for each vertex and one slack matrix N, where `a` stands for s+."""
+    if not is_constant_hull(problem):
+        raise Unverified("a witness with slack variables proves a bound only for a constant polytope")
+    s, w, a, q = signals(s=order(problem), w=problem.sizes["m"], a=order(problem), q=0)
+    N = unknown.full("N", *s.shape)
+    for i, plant in enumerate(vertices(problem), 1):
+        P = unknown.symmetric(f"P{i}", len(s))
+        nxt, ez, _ = closed_loop(problem, plant, s, w, q)
+        yield dV(plant, s, a, P) + supply(problem, unknown, ez, w) + He(N.T @ (nxt - a)) < 0
+        yield from output_bound(problem, unknown, i, plant, P)
+
+
+def error_system(problem: Problem) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+    """Ac, Bc, Cc and Dc of a nominal plant."""
+    s, w, q = signals(s=order(problem), w=problem.sizes["m"], q=0)
+    nxt, ez, _ = closed_loop(problem, problem.plant, s, w, q)
+    return nxt @ s.T, nxt @ w.T, ez @ s.T, ez @ w.T
+
+
+def covariance(problem: Problem, unknown: Unknowns) -> Lines:
+    """Q bounds the covariance of s. This is `one_matrix` with P = Q^-1, whose margin an inverse would lose."""
+    if problem.uncertainty is not None or problem.certificate.measure == "hinf":
+        raise Unverified("a covariance proves only h2 and energy_to_peak of a nominal plant")
+    Ac, Bc, Cc, Dc = error_system(problem)
+    Q = unknown.symmetric("Q", len(Ac))
+    Z, lines = output_covariance(problem, unknown, 1)
+    yield Q > 0
+    yield (sq(Ac.T, Q) - Q if problem.plant.discrete else He(Ac @ Q)) + sq(Bc.T) < 0
+    yield sq(Cc.T, Q) + sq(Dc.T) < Z
+    yield from lines + ([] if problem.plant.discrete else [vanishes(Dc)])
+
+
+def plant_stability(problem: Problem, unknown: Unknowns, *, with_slack: bool) -> Lines:
+    """What either kind of witness needs of the plant alone."""
+    n, m = problem.plant.B.shape
+    x, q, a = signals(x=n, q=loop_size(problem), a=n * with_slack)
+    eps = multiplier(problem, unknown, "eps")
+    for i, plant in enumerate(vertices(problem)):
+        P = unknown.symmetric(f"P{i * with_slack}", n)
+        f, _, p = open_loop(problem, plant, x, zeros(m, x.shape[1]), q)
+        yield P > 0
+        if with_slack:
+            yield dV(plant, x, a, P) + He(unknown.full("N", *x.shape).T @ (f - a)) < 0
+        else:
+            yield dV(plant, x, f, P) + eps * (sq(p) - sq(q)) < 0
+
+
+@attrs.frozen
+class Synthesis:
+    """With one matrix, or with slack variables if `tau` is a time. W = Y Af and U = Y Bf.
+
+    A `gain_limit` is (k, c, Sx, Sy): with time, states and readings in those scales, [Af Bf] has norm at most k.
+    """
+
+    tau: float | None = None
+    gain_limit: tuple[float, float, Array, Array] | None = None
+
+    def __call__(self, problem: Problem, unknown: Unknowns) -> Lines:
+        n, m, p, r = (problem.sizes[size] for size in "nmpr")
+        W, U, Cf = unknown.full("W", n, n), unknown.full("U", n, p), unknown.full("Cf", r, n)
+        free = n * (self.tau is not None)
+        x, xf, w, q, ax, af = signals(x=n, xf=n, w=m, q=loop_size(problem), ax=free, af=free)
+        s, e = stack(x, xf), x - xf
+        Y = unknown.full("Y", n, n) if free else unknown.symmetric("Y", n)
+        eps1 = multiplier(problem, unknown, "eps1")
+        yield from [eps1 >= 0] if len(q) else []
+        for i, plant in enumerate(vertices(problem), 1):
+            f, y, p_loop = open_loop(problem, plant, x, w, q)
+            if free:
+                P, Nx = unknown.symmetric(f"P{i}", 2 * n), unknown.full("Nx", *x.shape)
+                h = self.h(plant, e, ax - af)
+                change = dV(plant, s, stack(ax, af), P) + He(Nx.T @ (f - ax) - h.T @ (W @ xf + U @ y - Y @ af))
+            else:
+                X = unknown.symmetric("X", n)
+                P, R = block([[X + Y], [-Y, Y]]), Y @ f - W @ xf - U @ y
+                change = sq(f, X) + sq(R, inv(Y)) - sq(s, P) if plant.discrete else He(x.T @ X @ f + e.T @ R)
+            yield (change + supply(problem, unknown, plant.L @ x - Cf @ xf, w) + eps1 * (sq(p_loop) - sq(q)) < 0)
+            yield from output_bound(problem, unknown, i, plant, P)
+        if self.gain_limit:
+            k, c, Sx, Sy = self.gain_limit
+            y0, gains = unknown.scalar("y0"), block([[Sx @ W @ Sx, Sx @ U @ Sy]]) / (k * c)
+            yield He(Sx @ Y @ Sx) / 2 > y0 * eye(n)
+            yield y0 * eye(n + p) > sq(gains, inv(y0 * eye(n)))
+
+    def h(self, plant: StateSpace, e: Matrix, next_e: Matrix) -> Matrix:
+        return next_e if plant.discrete else e + (self.tau or 0) * next_e
+
+    def recover(self, problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+        Y, n = solution["Y"], problem.sizes["n"]
+        found = {"Af": np.linalg.solve(Y, solution["W"]), "Bf": np.linalg.solve(Y, solution["U"])}
+        if self.tau is None:
+            return found | {"P": np.block([[solution["X"] + Y, -Y], [-Y, Y]])}
+        x, xf, _, ax, af = signals(x=n, xf=n, w=problem.sizes["m"], ax=n, af=n)
+        return found | {"N": np.vstack([solution["Nx"], -Y.T @ self.h(problem.plant, x - xf, ax - af).rounded()])}

@@ -1,0 +1,107 @@
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from surefilter.lti._falsifier import error_loop, worst_case
+from surefilter.lti._filter import Observer
+from surefilter.lti._plant import StateSpace
+from surefilter.plugin import (
+    Array,
+    Clock,
+    Expression,
+    MonteCarlo,
+    Problem,
+    Sample,
+    WorstCase,
+    discretised,
+    formulas,
+    table,
+    vector,
+)
+
+MEASURES = ("h2", "hinf", "energy_to_peak")
+
+
+@table("lti.monte_carlo")
+class LinearSimulator(MonteCarlo):
+    """One plant drawn from the set, stepped exactly. For h2, w is white noise unless `disturbance` is given.
+
+    `input` is the known input u, by default zero.
+    """
+
+    plants = (StateSpace,)
+
+    x0: Array | None = vector("n", None)
+    disturbance: Sequence[Expression] | None = formulas("m", variables=("t", "k"), default=None)
+    input: Sequence[Expression] | None = formulas("nu", variables=("t", "k"), default=None)
+
+    def _is_white(self, problem: Problem) -> bool:
+        return self.disturbance is None and getattr(problem.certificate, "measure", "") == "h2"
+
+    def _plant(self, problem: Problem) -> Any:
+        uncertainty = problem.uncertainty
+        return uncertainty.sample(problem.plant, np.random.default_rng(self.seed)) if uncertainty else problem.plant
+
+    def default_paths(self, problem: Problem) -> int:
+        return 500 if self._is_white(problem) else 1
+
+    def default_clock(self, problem: Problem) -> Clock:
+        plant = self._plant(problem)
+        errors, own = np.linalg.eigvals(error_loop(plant, problem.filter).A), np.linalg.eigvals(plant.A)
+        errors, own = (np.log(np.abs(s) + 1e-300) if plant.discrete else s.real for s in (errors, own))
+        horizon = 12 / max(-errors.max(), own.max())  # long enough to settle, too short to overflow
+        if plant.discrete:
+            return Clock(int(np.clip(horizon, 10 if own.max() > 0 else 100, 10_000)), plant.dt, discrete=True)
+        step = max(min(problem.filter.runtime(problem).longest_gap / 4, horizon / 500), horizon / 5000)
+        step = max(tidy for tidy in 10 ** np.floor(np.log10(step)) * np.array([0.5, 1, 2, 5]) if tidy <= step)
+        return Clock(round(horizon / step), float(step))
+
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
+        plant, runtime = self._plant(problem), problem.filter.runtime(problem)
+        advance, loop = runtime.stepper(clock.step), error_loop(plant, problem.filter)
+        A, B, Ac, Bc = plant.A, np.hstack([plant.B, plant.Bu]), loop.A, loop.B
+        if not plant.discrete:
+            (A, B), (Ac, Bc) = discretised(A, B, clock.step), discretised(Ac, Bc, clock.step)
+        m, white = plant.B.shape[1], self._is_white(problem)
+        x, xf = self.start("x0", len(A), paths), self.start("xhat0", len(runtime.A), paths)
+        # The bound is for a filter that sees y at all times, so its error is stepped beside the sampled filter.
+        s = x - xf if isinstance(problem.filter, Observer) else np.vstack([x, xf])
+        inputs = np.zeros((clock.steps, runtime.inputs, 1))
+        for i, formula in enumerate(self.input or ()):
+            inputs[:, i, 0] = clock.values(formula, "input")
+        for w, u in zip(self.disturbances(clock, m), inputs, strict=True):
+            w = rng.standard_normal((m, paths)) / np.sqrt(1 if plant.discrete else clock.step) if white else w
+            y, z = plant.C @ x + plant.D @ w + plant.Du @ u, plant.L @ x
+            zhat, xf = advance(xf, np.vstack([y, np.broadcast_to(u, (len(u), paths))]) if len(u) else y)
+            yield Sample(
+                z,
+                zhat,
+                y,
+                w,
+                error=loop.C @ s + loop.D @ w,
+                kept={"u": u} if len(u) else {},
+                averaged={} if plant.discrete else {"sampled_square_error": (z - zhat) ** 2},
+            )
+            x, s = A @ x + B[:, :m] @ w + B[:, m:] @ u, Ac @ s + Bc @ w
+
+    def observe(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> dict[str, float]:
+        observed = super().observe(problem, clock, signals)
+        # The h2 norm also bounds the peak error for each unit of a disturbance's energy.
+        stand_in = "rms" if self._is_white(problem) else "energy_to_peak"
+        return observed | ({"h2": observed[stand_in]} if stand_in in observed else {})
+
+    def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
+        if problem.uncertainty:
+            yield "The plant is one constant member of the uncertainty set, drawn by the seed."
+        if getattr(problem.certificate, "measure", "") == "h2" and not self._is_white(problem):
+            yield "With a given disturbance, h2 is observed as the peak error for unit energy. Leave it out for white noise."
+        ideal = signals["square_error"].sum()
+        if not problem.plant.discrete and (sampled := signals["sampled_square_error"].sum()) > 1.2 * ideal > 0:
+            yield (
+                f"The observed error is that of the continuous filter. The plotted estimate holds y for {clock.step:.3g}, "
+                f"and its RMS error is {np.sqrt(sampled / ideal):.3g} times as large. A shorter step closes the gap."
+            )
+
+    def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
+        return {measure: worst_case(problem, measure) for measure in measures if measure in MEASURES}

@@ -43,9 +43,7 @@ class Krasovskii(Certificate):
     def check(self, problem: Problem) -> None:
         slacks = 2 * self.r * ((self.r + 1) * problem.sizes["n"]) ** 2
         if self.method != "paper" and slacks > MOST_SLACKS:
-            raise InputError(
-                f"these segments need {slacks} unknowns, and the limit is {MOST_SLACKS}. Use fewer", "r"
-            )
+            raise InputError(f"these segments need {slacks} unknowns, and the limit is {MOST_SLACKS}. Use fewer", "r")
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         return theorem.analysis(problem, unknown)

@@ -25,9 +25,7 @@ class FullOrder(FilterStructure):
     def zero(self, problem: Problem) -> "FullOrder":
         plant = problem.plant
         decay = -plant.rates()[1] * np.eye(len(plant.A1))
-        return FullOrder(
-            Af=decay, Bf=0 * plant.C1.T, Hmf=0 * plant.Hm, Cf=decay, Df=0 * plant.C2.T, Hpf=0 * plant.Hp
-        )
+        return FullOrder(Af=decay, Bf=0 * plant.C1.T, Hmf=0 * plant.Hm, Cf=decay, Df=0 * plant.C2.T, Hpf=0 * plant.Hp)
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         """The matrices act on deviations, while state, readings and estimates include the equilibrium."""

@@ -1,9 +1,11 @@
-"""The theorems. Each signal is a matrix that picks it out of (xm, xp, em, ep, dm, dp, g, u, p1, p2, ...).
+"""The theorems. Each signal is a matrix that picks it out of (xm, xp, em, ep, lm, lp, w, u, p1, p2, ...).
 
-em and ep are the states less the filter's, dm and dp the delayed states, and p_i = Delta q_i.
+The filter's states are xm - em and xp - ep, the delayed states xm - lm and xp - lp, and p_i = Delta q_i.
+w is g less the middle of its sector. Such differences can be scaled by themselves when they are small.
 """
 
 from collections.abc import Generator, Iterator, Mapping
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import attrs
@@ -53,7 +55,7 @@ class Half:
 class Signals:
     mRNA: Half
     protein: Half
-    g: Matrix
+    w: Matrix
     u: Matrix
     p: list[Matrix]
     q: list[Matrix]
@@ -115,9 +117,7 @@ def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
     return P | {name: np.linalg.solve(W, solution[hat]) for name, (W, hat) in products.items()}
 
 
-def peak(
-    problem: Problem, unknown: Unknowns, P: Matrix, Hmf: Matrix | Array, Hpf: Matrix | Array
-) -> Inequality:
+def peak(problem: Problem, unknown: Unknowns, P: Matrix, Hmf: Matrix | Array, Hpf: Matrix | Array) -> Inequality:
     """|error|^2 < gamma^2 sq(X, P), and so P > 0."""
     plant, n = problem.plant, problem.sizes["n"]
     xm, xp, em, ep = signals(xm=n, xp=n, em=n, ep=n)
@@ -128,10 +128,10 @@ def peak(
 def common(problem: Problem, unknown: Unknowns, z: Signals) -> Terms:
     """The supply, the multipliers of the sector and of Delta, and the derivative of the delays' integrals."""
     n, paper = problem.sizes["n"], is_paper(problem)
-    lower, upper = (diag(exact(end)) for end in problem.plant.sector())
+    lower, upper = map(exact, problem.plant.sector())
     Lam = eye(n) if paper else unknown.diagonal("Lam", n)
     yield Lam > 0
-    form = He((z.g - lower @ z.protein.d).T @ Lam @ (upper @ z.protein.d - z.g)) - sq(z.u)
+    form = 2 * (sq(diag((upper - lower) / 2) @ z.protein.d, Lam) - sq(z.w, Lam)) - sq(z.u)
     if z.p:
         T = (unknown.diagonal if paper else unknown.symmetric)("T", len(z.p))
         yield T > 0
@@ -163,7 +163,7 @@ def short_delay(half: Half, unknown: Unknowns, r: int) -> Terms:
 
     The points c run from new to old. Between two, x moves by a drift's integral a and an Ito integral m.
     """
-    n, h = len(half.x), exact(half.tau) / r
+    n, h, pieces = len(half.x), exact(half.tau) / r, range(r + 1)
     noisy = n if half.s.rounded().any() else 0
     Theta, Q = unknown.symmetric("Theta", 2 * n), unknown.symmetric("Q", r * n)
     Z = {j: unknown.symmetric(f"Z{j}", n) for j in range(1, r + 1)}
@@ -171,31 +171,37 @@ def short_delay(half: Half, unknown: Unknowns, r: int) -> Terms:
     yield Q > 0
     yield from (U[j] > 0 for j in U if noisy)
 
-    parts = signals(**{f"c{i}": n for i in range(r + 2)}, **{f"m{i}": noisy for i in range(r + 1)})
-    c, m = parts[: r + 2], parts[r + 2 :]
-    a = [c[i] - c[i + 1] - (m[i] if noisy else 0) for i in range(r + 1)]
+    oldest, *parts = signals(oldest=n, **{f"a{i}": n for i in pieces}, **{f"m{i}": noisy for i in pieces})
+    a, m = parts[: r + 1], parts[r + 1 :]
+    c = [oldest + sum(a[i:]) + sum(m[i:] if noisy else ()) for i in range(r + 2)]
     for k in Z:
         S, v = unknown.full(f"S{k}", n, n), c[:k] + c[k + 1 :]  # c[k] is the delayed state
-        side = sq(stack(*v[:-1]), Q) - sq(stack(*v[1:]), Q) - He(a[k - 1].T @ S @ a[k])
-        for i in range(r + 1):
-            j, past = i + 1 if i < k else i, stack(*c[i + 1 :], *m[i + 1 :])
+        side = sq(steps(*v[:-1]), Q) - sq(steps(*v[1:]), Q) - He(a[k - 1].T @ S @ a[k])
+        for i in pieces:
+            j, past = i + 1 if i < k else i, stack(oldest, *a[i + 1 :], *m[i + 1 :])
             N = unknown.full(f"N{k}_{i}", noisy, len(past))  # an Ito integral is uncorrelated with its past
             side += He(m[i].T @ N @ past) - sq(a[i], Z[j]) - sq(m[i], U[j])
-        yield side < sq(stack(c[0], c[k]), Theta)
+        yield side < sq(steps(c[0], c[k]), Theta)
         yield block([[Z[k]], [S.T, Z[k]]]) > 0
-    form = sq(stack(half.x, half.d), Theta) + h**2 * sq(half.f, sum(Z.values()))
+    form = sq(steps(half.x, half.d), Theta) + h**2 * sq(half.f, sum(Z.values()))
     return form + h * sq(half.s, sum(U.values())) if noisy else form
+
+
+def steps(*points: Matrix) -> Matrix:
+    """The first point, and then the difference of each from the next."""
+    return stack(points[0], *(new - old for new, old in pairwise(points)))
 
 
 def signals_of(problem: Problem) -> Signals:
     plant, n = problem.plant, problem.sizes["n"]
     nm, np_ = (n if tau or is_paper(problem) else 0 for tau in (plant.tau2, plant.tau1))
-    xm, xp, em, ep, dm, dp, g, u = signals(xm=n, xp=n, em=n, ep=n, dm=nm, dp=np_, g=n, u=problem.sizes["m"])
-    dm, dp = dm if nm else xm, dp if np_ else xp
+    xm, xp, em, ep, lm, lp, w, u = signals(xm=n, xp=n, em=n, ep=n, lm=nm, lp=np_, w=n, u=problem.sizes["m"])
+    dm, dp = xm - lm if nm else xm, xp - lp if np_ else xp
+    g = diag(sum(map(exact, plant.sector())) / 2) @ dp + w
     inputs = uncertain_inputs(problem, xm, xp, dm, g, u)
     width = problem.uncertainty.shape[0]
     known, *p = signals(known=u.shape[1], **{f"p{i}": width for i in range(len(inputs))})
-    xm, xp, em, ep, dm, dp, g, u = (signal @ known for signal in (xm, xp, em, ep, dm, dp, g, u))
+    xm, xp, em, ep, dm, dp, g, w, u = (signal @ known for signal in (xm, xp, em, ep, dm, dp, g, w, u))
 
     rows = {
         "fm": plant.B @ g - plant.A1 @ xm + plant.Av1 @ u,
@@ -212,7 +218,7 @@ def signals_of(problem: Problem) -> Signals:
             rows[name] += G @ signal
     mRNA = Half(xm, em, dm, rows["fm"], rows["sm"], rows["cm"], rows["nm"], plant.tau2, plant.tau2_rate)
     protein = Half(xp, ep, dp, rows["fp"], rows["sp"], rows["cp"], rows["np"], plant.tau1, plant.tau1_rate)
-    return Signals(mRNA, protein, g, u, p, [q @ known for q, _ in inputs])
+    return Signals(mRNA, protein, w, u, p, [q @ known for q, _ in inputs])
 
 
 def uncertain_inputs(

@@ -114,9 +114,7 @@ class Sector(Network):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         if (self.l_lower > self.l_upper).any():
-            raise InputError(
-                "it is below l_lower (by default 0). A sector needs l_lower <= l_upper", "l_upper"
-            )
+            raise InputError("it is below l_lower (by default 0). A sector needs l_lower <= l_upper", "l_upper")
         for i, g in enumerate(self.g or ()):
             require_in_sector(g, i + 1, self.l_lower[i], self.l_upper[i])
 

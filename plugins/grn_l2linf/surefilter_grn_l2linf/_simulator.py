@@ -63,9 +63,7 @@ class NetworkSimulator(MonteCarlo):
         rest = problem.plant.equilibrium()
         return all(start is None or np.array_equal(start, rest) for start in (self.x0, self.xhat0))
 
-    def samples(
-        self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator
-    ) -> Iterator[Sample]:
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         plant, n, equations = problem.plant, problem.sizes["n"], coefficients(problem)
         u, (tau1, tau2) = self.disturbances(clock, problem.sizes["m"]), self.delays(problem, clock)
         fixed = itertools.repeat(equations.nominal)

@@ -38,9 +38,7 @@ class NormBounded(Uncertainty):
             raise InputError(f"Delta may have at most {LARGEST_DELTA} rows and columns. Use fewer")
         if any(self.shape) and not all(self.shape):
             missing = "H1 to H5" if self.shape[0] else "G1 to G4"
-            raise InputError(
-                f"as it stands nothing is uncertain. Give one of {missing}, or leave this table out"
-            )
+            raise InputError(f"as it stands nothing is uncertain. Give one of {missing}, or leave this table out")
 
     def sample(self, plant: Any, rng: np.random.Generator) -> Array:
         """A Delta whose singular values are all 1."""

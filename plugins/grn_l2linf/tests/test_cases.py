@@ -1,6 +1,5 @@
 from pathlib import Path
 
-import attrs
 import numpy as np
 import pytest
 
@@ -26,7 +25,7 @@ ATTAINED = {
 
 def changed(name, certificate=None, **plant):
     problem = sf.load(CASES / f"{name}.toml")
-    plant = attrs.evolve(problem.plant, **plant)
+    plant = problem.plant.replace(**plant)
     return sf.Problem(plant, problem.uncertainty, problem.filter, certificate or problem.certificate)
 
 
@@ -59,7 +58,7 @@ def test_more_segments_lower_the_bound(r, expected):
 
 
 def test_a_tiny_delay_is_like_none():
-    tiny, none = (bound(changed("autorepressor_r3", tau1=tau, tau2=tau)) for tau in (1e-8, 0))
+    tiny, none = (bound(changed("autorepressor_r3", Krasovskii(), tau1=tau, tau2=tau)) for tau in (1e-8, 0))
     assert tiny == pytest.approx(none, rel=2e-3)
 
 
@@ -115,8 +114,6 @@ def test_an_unstable_filter_is_named():
 
 def test_a_linear_gene_has_the_bound_of_its_gramian():
     """With no regulation, m' = -2 m + u has the gain 1 / sqrt(2 * 2)."""
-    plant = Sector(
-        A1=2, A2=1, B=0, D=1, Av1=1, C1=1, C2=1, Hm=1, Hp=np.zeros((1, 1)), l_upper=1, tau1=0, tau2=0
-    )
+    plant = Sector(A1=2, A2=1, B=0, D=1, Av1=1, C1=1, C2=1, Hm=1, Hp=np.zeros((1, 1)), l_upper=1, tau1=0, tau2=0)
     design = sf.design(sf.Problem(plant, filter=FullOrder(Af=-1, Bf=0, Hmf=0, Cf=-1, Df=0, Hpf=0)))
     assert 0.4999 < design.lower_bounds["energy_to_peak"] <= 0.5 < design.bounds["energy_to_peak"] < 0.5005

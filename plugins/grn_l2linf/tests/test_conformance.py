@@ -44,9 +44,7 @@ def random_problems(draw, stable=True):
         keys["A2"] = -draw(dynamics(n)) + np.eye(n) if draw(st.booleans()) else A2
         keys["B"] = keys["B"] * stable
         lower = [pick(0.0, -0.4, 0.3) for _ in range(n)]
-        plant = Sector(
-            **keys, **some(D=(n, n, 0.7)), l_lower=lower, l_upper=[pick(0.8, 0.3) for _ in range(n)]
-        )
+        plant = Sector(**keys, **some(D=(n, n, 0.7)), l_lower=lower, l_upper=[pick(0.8, 0.3) for _ in range(n)])
 
     uncertainty, simulation = None, NetworkSimulator(paths=100)
     if draw(st.booleans()):
@@ -57,7 +55,7 @@ def random_problems(draw, stable=True):
             # H2 multiplies both a Hill curve and an mRNA level, so it would tie their units together.
             **some(H2=(b, n, 0.0 if hill else 0.3)),
         )
-        simulation = attrs.evolve(simulation, Delta=[[f"sin(3*t) / sqrt({a * b})"] * b] * a)
+        simulation = simulation.replace(Delta=[[f"sin(3*t) / sqrt({a * b})"] * b] * a)
     structure = FullOrder()
     if draw(st.integers(0, 3)) == 3:
         given = some(Bf=(n, pm, 0.5), Df=(n, pp, 0.5), Hmf=(rm, n), Hpf=(rp, n))

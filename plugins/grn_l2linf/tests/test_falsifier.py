@@ -6,7 +6,7 @@ import pytest
 
 import surefilter as sf
 from surefilter_grn_l2linf import FullOrder, NetworkSimulator, NormBounded, Sector
-from surefilter_grn_l2linf._falsifier import Search, worst_case
+from surefilter_grn_l2linf._falsifier import Case, Search, exponentials, worst_case
 from surefilter_grn_l2linf._moments import Response
 
 GENE = Sector(
@@ -15,6 +15,12 @@ GENE = Sector(
 )  # fmt: skip
 UNCERTAINTY = NormBounded(G1=0.3, G2=-0.2, G3=0.4, G4=0.1, H1=0.5, H2=0.4, H3=-0.3, H4=0.2, H5=0.6)
 FILTER = FullOrder(Af=-2, Bf=0.8, Hmf=1, Cf=-3, Df=1, Hpf=1.5)
+
+
+@pytest.fixture(scope="module")
+def found():
+    search, case = Search(sf.Problem(GENE, UNCERTAINTY, FILTER)), Case(-np.ones((1, 1)), np.ones(1), 0.4, 0.2)
+    return exponentials(case, search.loop(case), search.rates())
 
 
 def euler_square(P, U, F, details, step):
@@ -43,27 +49,23 @@ def euler_square(P, U, F, details, step):
     return np.trace(error @ second @ error.T)
 
 
-def test_the_reported_input_attains_the_reported_error():
-    found = worst_case(sf.Problem(GENE, UNCERTAINTY, FILTER))
+def test_the_reported_input_attains_the_reported_error(found):
     rates, c = found.details["rates"], found.details["coefficients"][:, 0]
     assert c @ (1 / np.add.outer(rates, rates)) @ c == pytest.approx(1)
     coarse, fine = (euler_square(GENE, UNCERTAINTY, FILTER, found.details, step) for step in (0.008, 0.004))
     assert found.value == pytest.approx(math.sqrt(2 * fine - coarse), rel=1e-3)
 
 
-def test_the_simulator_reaches_the_worst_case():
+def test_the_simulator_reaches_the_worst_case(found):
     problem = sf.Problem(GENE, UNCERTAINTY, FILTER)
-    found = worst_case(problem)
     case = found.details
     terms = zip(case["coefficients"][:, 0], case["rates"], strict=True)
     simulation = NetworkSimulator(
         horizon=6, step=0.002, paths=2000, tau1=case["tau1"], tau2=case["tau2"], Delta=case["Delta"],
         disturbance=" + ".join(f"{c} * exp({rate} * (t - 6))" for c, rate in terms),
     )  # fmt: skip
-    linear = attrs.evolve(GENE, g=f"{case['gains'].item()} * x1")
-    run = simulation.simulate(
-        attrs.evolve(problem, plant=linear, simulation=simulation), {"energy_to_peak": 9}, None
-    )
+    linear = GENE.replace(g=f"{case['gains'].item()} * x1")
+    run = simulation.simulate(attrs.evolve(problem, plant=linear, simulation=simulation), {"energy_to_peak": 9}, None)
     assert run.observed["energy_to_peak"] == pytest.approx(found.value, rel=0.05)
 
 
@@ -73,16 +75,14 @@ def test_the_gradients_are_those_of_the_height():
     _, response = search.height(case)
     for key, gradient in zip(("Delta", "gains"), search.gradients(case, response), strict=True):
         nudge = 1e-5 * rng.standard_normal(gradient.shape)
-        up, down = (
-            search.height(attrs.evolve(case, **{key: getattr(case, key) + x}))[0] for x in (nudge, -nudge)
-        )
+        up, down = (search.height(attrs.evolve(case, **{key: getattr(case, key) + x}))[0] for x in (nudge, -nudge))
         assert (up - down) / 4 == pytest.approx((gradient * nudge).sum(), rel=1e-5)
 
 
 def test_a_scalar_equation_has_its_known_moment():
     """dx = (-x + u) dt + 0.8 x dw under u = exp(t) has E x(0)^2 = 1 / (4 - 0.8^2)."""
     plant = Sector(A1=1, A2=1, B=0, D=0, Av1=1, E1=0.8, C1=1, C2=1, Hm=1, Hp=1, l_upper=1, tau1=0, tau2=0)
-    search = Search(sf.Problem(plant, filter=attrs.evolve(FILTER, Hmf=0, Hpf=0)))
+    search = Search(sf.Problem(plant, filter=FILTER.replace(Hmf=0, Hpf=0)))
     response = Response(search.loop(next(search.starts())), np.ones(1), 0.15)
     assert response.square(np.ones(1)) == pytest.approx(1 / 3.36, rel=1e-4)
 
@@ -90,9 +90,9 @@ def test_a_scalar_equation_has_its_known_moment():
 @pytest.mark.parametrize(
     ("plant", "structure", "cause"),
     [
-        (attrs.evolve(GENE, B=-3, tau1=3, tau2=3), FILTER, "growing mode"),
-        (GENE, attrs.evolve(FILTER, Af=0.1), "growing mode 0.1"),
-        (attrs.evolve(GENE, B=0, E1=1.5), FILTER, "second moment"),
+        (GENE.replace(B=-3, tau1=3, tau2=3), FILTER, "growing mode"),
+        (GENE, FILTER.replace(Af=0.1), "growing mode 0.1"),
+        (GENE.replace(B=0, E1=1.5), FILTER, "second moment"),
     ],
 )
 def test_an_unstable_loop_has_an_infinite_gain(plant, structure, cause):

@@ -13,9 +13,7 @@ from surefilter_grn_l2linf import Hill, _hill
 def network(B, B0, hill, threshold=1.0, **keys):
     n, I = len(B0), np.eye(len(B0))
     keys = dict.fromkeys(["A1", "A2", "D", "Av1", "C1", "C2", "Hm", "Hp"], I) | keys
-    return Hill(
-        **keys, B=B, B0=B0, hill=np.full(n, hill), threshold=np.full(n, threshold), tau1=0.1, tau2=0.1
-    )
+    return Hill(**keys, B=B, B0=B0, hill=np.full(n, hill), threshold=np.full(n, threshold), tau1=0.1, tau2=0.1)
 
 
 def test_the_repressilator():
@@ -70,6 +68,6 @@ def test_a_species_that_does_not_decay_is_refused():
 
 def test_a_witness_does_not_cover_a_steeper_curve():
     design = sf.design(sf.Problem(network([[-1]], [1.1], 2, Cv1=0.3, Cv2=0.3, E2=0.2, F2=0.2)), falsify=False)
-    steeper = attrs.evolve(design.problem, plant=attrs.evolve(design.problem.plant, hill=[2.5]))
+    steeper = attrs.evolve(design.problem, plant=design.problem.plant.replace(hill=[2.5]))
     assert sf.verify(design).status == "certified"
     assert sf.verify(attrs.evolve(design, problem=steeper)).status == "unverified"

@@ -1,7 +1,9 @@
 from pathlib import Path
 
+import attrs
 import pytest
 
+import surefilter as sf
 from surefilter.testing import assert_expected, cases
 
 CASES = Path(__file__).parent / "cases"
@@ -38,7 +40,28 @@ def test_case(case):
     assert mu is None or attained["energy_to_peak"] ** 2 >= 0.998 * mu
 
 
-def test_no_filter_helps_with_the_heat_equation():
-    design = assert_expected(CASES / "ex2_hinf.toml")
-    assert design.baseline.bounds["hinf"] == pytest.approx(1 / 78, rel=1e-3)
-    assert any("buys nothing" in warning for warning in design.warnings)
+def test_at_its_own_delay_the_heat_equation_needs_no_filter():
+    problem = sf.load(CASES / "ex2_hinf.toml")
+    zero = sf.design(attrs.evolve(problem, filter=problem.filter.zero(problem)))
+    assert zero.lower_bounds["hinf"] == pytest.approx(1 / 78, rel=1e-6)
+    assert zero.bounds["hinf"] == pytest.approx(0.01496, rel=1e-3)
+    assert assert_expected(CASES / "ex2_hinf.toml").baseline.bounds == zero.bounds
+
+
+def test_the_bound_of_example_1_is_nearly_attained_at_long_delays():
+    design = assert_expected(CASES / "ex1_hinf.toml")
+    plant = attrs.evolve(design.problem.plant, d1=101, d2=37)
+    problem = attrs.evolve(design.problem, plant=plant, filter=design.filter)
+    attained = problem.simulation.falsify(problem, ["hinf"])["hinf"].value
+    assert 0.998 * 3.071 <= attained <= design.bounds["hinf"]
+
+
+def test_the_default_analysis_is_tight_for_the_papers_mixed_filter():
+    designed = assert_expected(CASES / "ex1_mixed_rho05_paper.toml")
+    again = sf.design(attrs.evolve(sf.load(CASES / "ex1_hinf.toml"), filter=designed.filter), falsify=False)
+    assert again.bounds["hinf"] == pytest.approx(designed.lower_bounds["hinf"], rel=1e-3)
+
+
+def test_the_image_example_is_worth_filtering():
+    design = sf.design("twod_nft/image")
+    assert 0.99 * design.bounds["hinf"] < design.lower_bounds["hinf"] < design.baseline.bounds["hinf"] / 10

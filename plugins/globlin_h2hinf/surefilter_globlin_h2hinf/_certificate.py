@@ -58,7 +58,7 @@ class Dissipation(Certificate):
             return
         if not isinstance(problem.filter, Interpolated):
             raise InputError(
-                "the paper's method needs the filter globlin_h2hinf.interpolated. Use it, or leave this key out",
+                "it needs the filter globlin_h2hinf.interpolated. Use that, or leave this key out",
                 "method",
             )
         try:
@@ -93,9 +93,7 @@ class Dissipation(Certificate):
         chosen = theorem.paper if self.method == "paper" else theorem.analysis if given else theorem.synthesis
 
         def inequalities(problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
-            return chosen(
-                problem, unknown, exact(fixed["hinf"]) ** 2 if fixed else unknown.bound_squared("hinf")
-            )
+            return chosen(problem, unknown, exact(fixed["hinf"]) ** 2 if fixed else unknown.bound_squared("hinf"))
 
         def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
             return {"bounds": fixed, **({} if given else theorem.recover(problem, solution))}
@@ -125,12 +123,8 @@ class Mixed(Dissipation):
         super().check(problem)
         sizes = np.sqrt(np.abs(self.M.diagonal()))
         unit = self.M / np.outer(*[np.where(sizes > 0, sizes, 1e-100)] * 2)
-        if not (
-            self.M.any() and np.abs(unit - unit.T).max() <= 1e-12 and np.linalg.eigvalsh(unit)[0] >= -1e-12
-        ):
-            raise InputError(
-                "a second moment is symmetric, positive semidefinite and not zero. Correct it", "M"
-            )
+        if not (self.M.any() and np.abs(unit - unit.T).max() <= 1e-12 and np.linalg.eigvalsh(unit)[0] >= -1e-12):
+            raise InputError("a second moment is symmetric, positive semidefinite and not zero. Correct it", "M")
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         try:
@@ -155,19 +149,18 @@ class Mixed(Dissipation):
 
 def _conditions(problem: Problem) -> str:
     plant, mixed = problem.plant, isinstance(problem.certificate, Mixed)
-    delay = f"every delay of at most {plant.tau_max:g} with dtau/dt <= {plant.tau_rate:g}"
-    delay += f" and tau(0) <= {plant.first_delay:g}" * mixed
+    delay = f"every delay of at most {plant.tau_max:.15g} with dtau/dt <= {plant.tau_rate:.15g}"
+    delay += f" and tau(0) <= {plant.first_delay:.15g}" * mixed
     delay += " that the filter knows" * isinstance(problem.filter, Interpolated)
     if isinstance(plant, Vertices):
         residuals = " plus the residuals" * (problem.uncertainty is not None)
         weights = ", whatever the filter's weights" * isinstance(problem.filter, Interpolated)
         return (
-            f"for every disturbance v, {delay}, and every changing mixture of the vertices{residuals}{weights}. "
-            "If they describe a nonlinear plant on a box, it holds only while the state stays in the box."
+            f"for every disturbance v, {delay}, and every changing mixture of the vertices{residuals}"
+            f"{weights}. If they describe a nonlinear plant on a box, it holds only "
+            "while the state stays in the box."
         )
-    box = [
-        f"{lo:g} <= x{i} <= {hi:g}" for i, (lo, hi) in enumerate(plant.limits, 1) if min(-lo, hi) < math.inf
-    ]
+    box = [f"{lo:.15g} <= x{i} <= {hi:.15g}" for i, (lo, hi) in enumerate(plant.limits, 1) if min(-lo, hi) < math.inf]
     where = f"{', '.join(box)}. Nothing is claimed after an exit, nor that there is none"
     return f"for every disturbance v and {delay}, while the state stays in the box" + (
         f" {where}." if box else ", which here is the whole space."
@@ -178,9 +171,7 @@ def _require_stable(problem: Problem) -> None:
     """The condition covers no delay and an endless one, so A0 + A1 and A0 must both be stable."""
     plant, given, n = problem.plant, problem.filter, problem.sizes["n"]
     if isinstance(given, Linear) and given.given and (mode := unstable_mode(given.Af)) is not None:
-        raise Infeasible(
-            f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead"
-        )
+        raise Infeasible(f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead")
     vertices = plant.matrices_at(given.points) if problem.certificate.method == "paper" else plant.corners
     for i, M in enumerate(vertices, 1):
         for name, A in {"A0 + A1": M[:n, :n] + M[:n, n : 2 * n], "A0": M[:n, :n]}.items():
@@ -189,6 +180,6 @@ def _require_stable(problem: Problem) -> None:
                 if isinstance(plant, Nonlinear):
                     where, cure = "a vertex built from the formulas", f"{cure}, or give a smaller box"
                 raise Infeasible(
-                    "this sufficient condition has no solution: it needs a plant that is stable for a delay of "
-                    f"any length, and at {where} {name} has the mode {mode_text(mode)}. {cure}"
+                    "this sufficient condition has no solution: it needs a plant that is stable for a "
+                    f"delay of any length, and at {where} {name} has the mode {mode_text(mode)}. {cure}"
                 )

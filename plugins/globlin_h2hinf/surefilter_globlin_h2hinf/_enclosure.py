@@ -42,7 +42,7 @@ class Channel:
 
 @attrs.frozen(eq=False)
 class Enclosure:
-    """The plant's rows are M z plus the channels, for some M in the hull of the vertices. All entries are exact."""
+    """The plant's rows are M z plus the channels, for some M in the hull of the exact vertices."""
 
     vertices: Sequence[Array]
     channels: Sequence[Channel] = ()
@@ -52,7 +52,7 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> Enclo
     """`box` lists x and then xd, in the order of z."""
     centre, doubt = np.zeros(shape, dtype=object), np.zeros(shape, dtype=object)
     known: dict[tuple[Expression, int | None], dict[int, tuple[Fraction, Fraction]]] = {}
-    # Each (term, column) is one parameter, mid +- rad, whose effect is rad times its coefficients in all rows.
+    # Each (term, column) is one parameter, mid +- rad. Its effect is rad times its coefficient in each row.
     effects: dict[tuple[Expression, int], Array] = defaultdict(lambda: np.zeros(shape[0], dtype=object))
     for entry in entries:
         with _explained(entry):
@@ -70,12 +70,12 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> Enclo
                         effects[term, column][entry.row] += weight * rad
                 if len(effects) > MOST_PARAMETERS:
                     raise InputError(
-                        f"the plant has over {MOST_PARAMETERS} slopes and ranges that vary. Use fewer nonlinear terms",
+                        f"over {MOST_PARAMETERS} slopes and ranges vary. Use fewer nonlinear terms",
                         entry.key,
                     )
             if entry.column is None and not vanishes_at_origin(entry.formula):
                 raise InputError(
-                    f"'{entry.formula}' is not provably 0 at the origin, and any offset makes the gain infinite. "
+                    f"'{entry.formula}' is not provably 0 at the origin, and an offset has no finite gain. "
                     "Move the equilibrium to 0 and subtract the value there, as in sin(x1 + 1) - sin(1)",
                     entry.key,
                 )
@@ -90,7 +90,7 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> Enclo
 
 
 def factors(term: Expression, column: int | None, box: Box, on: dict[str, Interval]) -> dict[int, Interval]:
-    """What the term multiplies each entry of z by, on each cell: its range in g or k, and otherwise its slopes."""
+    """The term's factor for each entry of z, on each cell: its range in g or k, and otherwise its slopes."""
     if column is not None:
         return {column: term.enclose(**on)}
     slopes = Sloped.of(term, on).S
@@ -114,9 +114,7 @@ def _widest_first(centre: Array, parameters: list[tuple[int, Array]]) -> list[tu
     reach = np.abs(centre)
     for column, effect in parameters:
         reach[:, column] += np.abs(effect)
-    return sorted(
-        parameters, key=lambda p: -max(abs(e) / reach[row, p[0]] for row, e in enumerate(p[1]) if e)
-    )
+    return sorted(parameters, key=lambda p: -max(abs(e) / reach[row, p[0]] for row, e in enumerate(p[1]) if e))
 
 
 @contextmanager
@@ -132,8 +130,7 @@ def _explained(entry: Entry) -> Iterator[None]:
     except OverflowError:  # no Fraction is infinite
         what = "slope" if entry.column is None else "range"
         raise InputError(
-            f"no finite {what} of '{entry.formula}' is found on the box. Bound its variables with `box`, "
-            "or rewrite it",
+            f"no finite {what} of '{entry.formula}' is found on the box. Bound its variables with `box`, or rewrite it",
             entry.key,
         ) from None
 

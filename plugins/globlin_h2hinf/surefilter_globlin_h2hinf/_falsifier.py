@@ -1,7 +1,8 @@
 """Lower bounds. With weights, residuals and delay frozen, the loop is linear with multiplicative noise.
 
-The error's energy is that of its mean, plus u' W u for the mean u of [h; j], which the noise turns into variance.
-Both follow from the frequency response. Formulas are linearised at the origin, which is the limit of small signals.
+The error's energy is that of its mean, plus u' W u for the mean u of [h; j], which the noise turns into
+variance. Both follow from the frequency response. Formulas are linearised at the origin, which is the limit
+of small signals.
 """
 
 import math

@@ -1,4 +1,5 @@
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -59,18 +60,14 @@ class Interpolated(DelayedFilter):
 
     def check(self, problem: Problem) -> None:
         if len(self.points) > MOST_POINTS:
-            raise InputError(
-                f"there are {len(self.points)}, and the limit is {MOST_POINTS}. Use fewer", "points"
-            )
+            raise InputError(f"there are {len(self.points)}, and the limit is {MOST_POINTS}. Use fewer", "points")
         if len(np.unique(self.points + 0.0, axis=0)) < len(self.points):
             raise InputError("a point is repeated. Make them distinct", "points")
         if self.given and len(self.L) != len(self.points):
-            raise InputError(
-                f"there are {len(self.L)} gains for {len(self.points)} points. Give one for each", "L1"
-            )
+            raise InputError(f"there are {len(self.L)} gains for {len(self.points)} points. Give one for each", "L1")
         self.models(problem.plant)
 
-    def models(self, plant: Delayed) -> Array:
+    def models(self, plant: Any) -> Array:
         """[A0, A1; Q0, Q1] at each point."""
         n, l = plant.sizes["n"], plant.sizes["l"]
         return plant.matrices_at(self.points)[:, : n + l, : 2 * n]

@@ -137,7 +137,7 @@ def squared_residuals(problem: Problem) -> dict[str, Fraction]:
 
 
 def paper(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
-    """Theorem 1, and Theorem 2, which is Theorem 1 at gamma^2 / 2. The paper's R does nothing, and is left out."""
+    """Theorem 1, which at gamma^2 / 2 is Theorem 2. The paper's R does nothing, and is left out."""
     plant, given = problem.plant, problem.filter
     n, l, m = (problem.sizes[name] for name in "nlm")
     x, xh, xd, xhd, v = signals(x=n, xh=n, xd=n, xhd=n, v=problem.sizes["nv"])

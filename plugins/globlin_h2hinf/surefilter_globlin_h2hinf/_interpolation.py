@@ -20,7 +20,7 @@ def differing(points: Array) -> Array:
 
 
 def weights(points: Array, x: Array) -> Array:
-    """a_j in proportion to 1 / d_j, as (point, path). Dividing the least d by each is never 0 / 0 or too large."""
+    """a_j in proportion to 1 / d_j, as (point, path). Taken as (least d) / d_j, they cannot overflow."""
     counted = differing(points)
     d = ((x[counted] - points[:, counted, None]) ** 2).sum(axis=1)
     least = d.min(axis=0)
@@ -31,7 +31,7 @@ def weights(points: Array, x: Array) -> Array:
 def squared_residuals(
     entries: Sequence[Entry], box: Box, points: Array, matrices: Array, blocks: Sequence[tuple[slice, slice]]
 ) -> list[Fraction]:
-    """For each block, a bound on the squared norm of the plant's matrix less sum a_i(x) matrices[i], on the whole box."""
+    """Bounds on the squared norm of each block of the plant's matrix less sum a_i(x) matrices[i]."""
     split = [(entry, *pair) for entry in entries for pair in terms(entry.formula)]
     nonlinear = {u for _, _, term in split if term.args for u in term.variables}
     nonlinear |= {u for entry, _, term in split if entry.column is not None for u in term.variables}

@@ -1,4 +1,4 @@
-"""Derivatives of formulas in floating point, by a complex step. They shape filters and searches, and prove nothing."""
+"""Derivatives of formulas, by a complex step. They shape filters and searches, and prove nothing."""
 
 import math
 from collections.abc import Mapping

@@ -104,7 +104,7 @@ class Delayed(Plant):
         return spectral_radius(drifts.max(axis=0)) or 1.0
 
     def delays(self, formula: Expression | None, t: Array) -> Array:
-        """The delay at the rising times `t`, if it is admissible there. Without a formula it stays at tau0."""
+        """The delay at the rising times `t`, if it is admissible. Without a formula it stays at tau0."""
         tau = np.broadcast_to(self.first_delay if formula is None else formula(t=t), t.shape)
         slack, lag = TYPED * self.tau_max, tau - self.tau_rate * t
         faults = {
@@ -123,9 +123,10 @@ class Delayed(Plant):
 
 @table("globlin_h2hinf.vertices")
 class Vertices(Delayed):
-    """Any mixture of the vertices, with weights that may change at will. Its own matrices serve those that lack them.
+    """Any mixture of the vertices, with weights that may change at will.
 
     f = A0 x + A1 xd, g = B, h = C0 x + C1 xd, q = Q0 x + Q1 xd, k = K and j = J0 x + J1 xd.
+    The plant's own matrices serve each vertex that lacks them.
     """
 
     A0: Array = matrix("n", "n", "zero")

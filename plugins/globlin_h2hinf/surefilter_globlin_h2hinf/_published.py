@@ -58,7 +58,6 @@ FIGURES = [
     *(
         Published(
             name=f"Table 3, Design {design}: error energy",
-            measure="hinf",
             printed=energy,
             paper=None,
             default=None,

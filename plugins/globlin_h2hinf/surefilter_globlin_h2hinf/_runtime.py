@@ -50,7 +50,7 @@ class InterpolatedRuntime(Runtime):
 
     @staticmethod
     def of(
-        plant: Delayed,
+        plant: Any,
         points: Array,
         models: Array,
         gains: Array,
@@ -62,9 +62,7 @@ class InterpolatedRuntime(Runtime):
         for model, L in zip(models, gains, strict=True):
             A, Ad = np.hsplit(model[:n] - L @ model[n:], 2)
             frozen = LinearRuntime.of(A, L, plant.G, period=0, bandwidth=plant.rate)
-            echo = min(
-                spectral_radius(np.linalg.solve(A, Ad)), 0.99
-            )  # what one pass through the delay leaves
+            echo = min(spectral_radius(np.linalg.solve(A, Ad)), 0.99)  # what one pass through the delay leaves
             gaps.append(frozen.longest_gap)
             memories.append(frozen.memory + (plant.tau_max * math.log(FORGOTTEN, echo) if echo else 0))
         return InterpolatedRuntime(
@@ -84,9 +82,7 @@ class InterpolatedRuntime(Runtime):
     def start(self, xhat0: Array | None, y: Array) -> Track:
         n, given = self.points.shape[1], np.zeros(0) if xhat0 is None else xhat0
         if len(given) > n:
-            raise InputError(
-                f"this has {len(given)} entries, but the filter has {n} states. Shorten it", "xhat0"
-            )
+            raise InputError(f"this has {len(given)} entries, but the filter has {n} states. Shorten it", "xhat0")
         return Track([0.0], [np.pad(given, (0, n - len(given)))[:, None]])
 
     def advance(self, state: Any, t: Array, y: Array, u: Array, missing: Array) -> tuple[Array, Track]:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
-import attrs
 import numpy as np
 
 from surefilter.plugin import (
@@ -45,7 +44,7 @@ Coefficients = Callable[[Array, Array], tuple[Array, Array, Array]]
 class ItoSimulator(MonteCarlo):
     """The formulas themselves, or on each path its own mixture of the vertices and its own residuals.
 
-    `delay` is tau(t), by default tau0 throughout. `feedback` adds [g; Bf k]' feedback [x; xh] to the disturbance,
+    `delay` is tau(t), by default tau0 throughout. `feedback` adds [g; Bf k]' feedback [x; xh] to v,
     and `worst_case` sets it to the proof's P / gamma^2, which is the paper's (36).
     """
 
@@ -67,7 +66,7 @@ class ItoSimulator(MonteCarlo):
             plant.delays(self.delay, np.linspace(0, self.horizon or default.steps * default.step, 2001))
 
     def completed(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
-        return attrs.evolve(self, feedback=witness["P"] / bounds["hinf"] ** 2) if self.worst_case else self
+        return self.replace(feedback=witness["P"] / bounds["hinf"] ** 2) if self.worst_case else self
 
     def default_clock(self, problem: Problem) -> Clock:
         plant, n, l = problem.plant, problem.sizes["n"], problem.sizes["l"]
@@ -80,9 +79,7 @@ class ItoSimulator(MonteCarlo):
         horizon = 15 / decay.min() + 3 * plant.first_delay
         return Clock(min(math.ceil(horizon / step), MOST_DEFAULT_STEPS), step)
 
-    def samples(
-        self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator
-    ) -> Iterator[Sample]:
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         plant, n, limits = problem.plant, problem.sizes["n"], problem.plant.limits
         times = np.arange(clock.steps + 1) * clock.step
         tau, outside = (
@@ -142,7 +139,7 @@ class ItoSimulator(MonteCarlo):
             error, disturbance = _energies(clock, signals)
             excess = error - certificate.gamma**2 * disturbance
             if excess > 0 and np.allclose(certificate.M @ spread, x0, rtol=0, atol=1e-9 * np.abs(x0).max()):
-                observed["h2_cost"] = excess / (x0.T @ spread).item()  # the least c with x0 x0' <= c M
+                observed["h2_cost"] = float(excess) / (x0.T @ spread).item()  # the least c with x0 x0' <= c M
         return observed
 
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
@@ -154,24 +151,27 @@ class ItoSimulator(MonteCarlo):
         if inside[-1] < 1 - 1e-9:
             yield (
                 f"{100 * (1 - inside[-1]):.3g} % of the paths left the box, the first at time "
-                f"{clock.times[inside < 1 - 1e-9][0]:.4g}. The bound holds only while the state stays in the box, "
-                "so each path's energies stop at its exit."
+                f"{clock.times[inside < 1 - 1e-9][0]:.4g}. The bound holds only while the state stays in "
+                "the box, so each path's energies stop at its exit."
             )
         elif np.isfinite(problem.plant.limits).any():
             yield "No path left the box."
 
     def plot(self, simulation: Simulation, figure: FigureBase) -> None:
         limits, signals = simulation.problem.plant.limits, simulation.signals
+        super().plot(simulation, figure)
         if not np.isfinite(limits).any():
-            super().plot(simulation, figure)
             return
-        above, below = figure.subfigures(2, height_ratios=[3, 1])
-        super().plot(simulation, above)
-        axes = below.subplots()
+        panels = list(figure.get_axes())
+        grid = figure.add_gridspec(len(panels) + 1)
+        for row, panel in enumerate(panels):
+            panel.set_subplotspec(grid[row])
+            panel.label_outer()
+        axes = figure.add_subplot(grid[-1], sharex=panels[0])
         used = np.maximum(signals["x"] / limits[:, :1], signals["x"] / limits[:, 1:]).max(axis=1)
         axes.plot(signals["t"], used, color="0.6", linewidth=0.7)[0].set_label("way to the box's edge")
         axes.plot(signals["t"], signals["counted"], color="C2", label="paths still inside")
-        axes.set(xlabel="time", ylabel="share", ylim=(0, 1.5), yticks=[0, 0.5, 1])
+        axes.set(xlabel="time", ylabel="share", ylim=(0, 1.6), yticks=[0, 0.5, 1])
         axes.legend(loc="upper right", ncols=2)
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
@@ -180,7 +180,7 @@ class ItoSimulator(MonteCarlo):
 
 def _inside(limits: Array, x: Array) -> Array:
     """An overflow is no exit through a side that is at infinity."""
-    return ~(((x < limits[:, :1]) | (x > limits[:, 1:])).any(axis=0))
+    return np.logical_not(((x < limits[:, :1]) | (x > limits[:, 1:])).any(axis=0))
 
 
 def _energies(clock: Clock, signals: Mapping[str, Array]) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Slopes about the origin, in outward-rounded intervals: -2 x^3 is (-2 x^2) x, where the Jacobian is -6 x^2."""
+"""Slopes about the origin, rounded outward: -2 x^3 is (-2 x^2) x, where the Jacobian is -6 x^2."""
 
 from __future__ import annotations
 
@@ -70,7 +70,7 @@ class Sloped:
         return self + -b
 
     def __mul__(self, b: Sloped) -> Sloped:
-        """One rule serves all variables. The two must never be intersected: for x1 x2 they give (x2, 0) and (0, x1)."""
+        """One rule serves all variables. Never intersect the two: for x1 x2 they give (x2, 0) and (0, x1)."""
         first, second = (b, self) if b.c.contains(0) and not self.c.contains(0) else (self, b)
         S = _weighted((second.R, first), (first.c, second))
         if not all(np.isfinite(s.magnitude).all() for s in S.values()):
@@ -93,9 +93,7 @@ class Sloped:
             return self.through(lambda a: a**p, lambda a: p * reciprocal(a ** (1 - p)))
         return self.through(lambda a: a**p, lambda a: p * a ** (p - 1))
 
-    def through(
-        self, phi: Callable[[Interval], Interval], derivative: Callable[[Interval], Interval]
-    ) -> Sloped:
+    def through(self, phi: Callable[[Interval], Interval], derivative: Callable[[Interval], Interval]) -> Sloped:
         c, R = phi(self.c), phi(self.R)
         return Sloped(c, R, _weighted((self.secant(R - c, derivative), self)) if self.S else {})
 

@@ -1,6 +1,5 @@
 """Exact algebra on formulas: their terms, and their value at the origin."""
 
-from collections.abc import Hashable
 from fractions import Fraction
 from typing import Any, TypeAlias
 
@@ -10,7 +9,7 @@ ONE = Expression("number", value=1.0)
 LONGEST_NUMBER = 10_000  # bits, which powers of powers would pass
 
 Constant: TypeAlias = Fraction | Interval  # an enclosure where it is not known to be rational
-Combination: TypeAlias = dict[Hashable, Fraction]  # the weights of ONE and of values that have no exact form
+Combination: TypeAlias = dict[Any, Fraction]  # the weights of ONE and of values that have no exact form
 
 
 def terms(formula: Expression) -> list[tuple[Any, Expression]]:
@@ -83,9 +82,9 @@ def _at_origin(formula: Expression) -> Combination:
             return _sum((b, values[0]))
         case "/", _, Fraction() as b if b:
             return _sum((1 / b, values[0]))
-        case "**", Fraction() as a, Fraction() as b if (
-            a and b.denominator == 1 and _bits(a) * abs(b) < LONGEST_NUMBER
-        ):
+        case "**", 0, Fraction() as b if b > 0:
+            return {}
+        case "**", Fraction() as a, Fraction() as b if a and b.denominator == 1 and _bits(a) * abs(b) < LONGEST_NUMBER:
             return _sum((a**b.numerator, unit))
     # Exact arguments go in as such, so that tanh(1/3 - 1/3) is a point.
     known = [_rational(value) for value in values]

@@ -34,10 +34,9 @@ class Residuals(Uncertainty):
         norms = {"e1": self.e1, "e2": self.e2, "e3": self.e3, "e4": self.e4, "alpha": sqrt_up(self.alpha)}
         return {name: norm for name, norm in norms.items() if norm}
 
-    def channels(self, plant: Vertices) -> list[Channel]:
-        identity = np.eye(plant.shape[0])
-        blocks = [(norm, *plant.blocks[name]) for name, norm in self.norms().items()]
-        return [Channel(norm * identity[:, rows], columns) for norm, rows, columns in blocks]
+    def channels(self, plant: Any) -> list[Channel]:
+        identity, blocks = np.eye(plant.shape[0]), plant.blocks
+        return [Channel(norm * identity[:, blocks[name][0]], blocks[name][1]) for name, norm in self.norms().items()]
 
     def sample(self, plant: Any, rng: np.random.Generator) -> Array:
         """An addition to the plant's matrix, with each block at its bound."""

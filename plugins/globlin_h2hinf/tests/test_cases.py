@@ -55,9 +55,7 @@ def test_designed_gains_are_analysed_again_with_a_free_P():
 
 
 def test_a_sensor_swamped_by_the_disturbance_buys_nothing():
-    assert any(
-        "buys nothing" in warning for warning in assert_expected(CASES / "plant47_default.toml").warnings
-    )
+    assert any("buys nothing" in warning for warning in assert_expected(CASES / "plant47_default.toml").warnings)
 
 
 def test_the_printed_gains_are_worse_than_no_filter():

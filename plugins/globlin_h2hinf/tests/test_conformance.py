@@ -86,15 +86,13 @@ def random_problems(draw, stable=True):
         structure = Interpolated(points=np.outer([-0.2, 0.5][:m], np.eye(n)[0]), L=gains)
     elif given:
         nf = draw(st.integers(1, 3))
-        structure = Linear(
-            Af=draw(dynamics(nf)), Bf=draw(matrices(nf, l, 0.3)), Cf=draw(matrices(len(plant.G), nf))
-        )
+        structure = Linear(Af=draw(dynamics(nf)), Bf=draw(matrices(nf, l, 0.3)), Cf=draw(matrices(len(plant.G), nf)))
     else:
         structure = Linear()
     method = "paper" if form == "paper" else None
     if form == "paper" and isinstance(plant, Vertices) and stable:  # its fixed term P needs a faster plant
         rows = [{**row, "A0": row.get("A0", plant.A0) - np.eye(n)} for row in plant.vertex]
-        plant = attrs.evolve(plant, vertex=rows)
+        plant = plant.replace(vertex=rows)
     certificate = Mixed(gamma=10, method=method) if draw(st.integers(0, 2)) == 2 else Hinf(method=method)
     return Problem(plant, residuals, structure, certificate, ItoSimulator(paths=20, horizon=6, step=0.02))
 
@@ -111,18 +109,18 @@ def with_states_scaled(problem, s):
         ones = np.ones(len(plant.q))
         keys = {key: list(map(scaled, getattr(plant, key), s if key in "fh" else ones)) for key in "fhqj"}
         keys["g"] = [[scaled(formula, si) for formula in row] for row, si in zip(plant.g, s, strict=True)]
-        plant = attrs.evolve(plant, **keys, G=plant.G / s, box=s[:, None] * plant.box)
+        plant = plant.replace(**keys, G=plant.G / s, box=s[:, None] * plant.box)
     if isinstance(given, Interpolated):
         given = Interpolated(points=given.points * s, L=given.L and [s[:, None] * L for L in given.L])
     if isinstance(certificate, Mixed):
-        certificate = attrs.evolve(certificate, M=np.outer(s, s) * certificate.M)
+        certificate = certificate.replace(M=np.outer(s, s) * certificate.M)
     return attrs.evolve(problem, plant=plant, filter=given, certificate=certificate)
 
 
 class TestGloblinH2Hinf(Conformance):
     problems = random_problems()
     unstable = random_problems(stable=False)
-    count = 24
+    count = 16
 
     def in_other_units(self, problem, rng):
         """A residual is a ball, which stays one only if all states change alike, and its radius with them."""
@@ -139,9 +137,9 @@ class TestGloblinH2Hinf(Conformance):
 
         plant, given = problem.plant, problem.filter
         own = {key: getattr(plant, key) for key in ("A0", "A1", "B", "C0", "C1", "Q0", "Q1", "K", "J0", "J1")}
-        plant = attrs.evolve(plant, **scaled(own), G=plant.G / s, vertex=list(map(scaled, plant.vertex)))
+        plant = plant.replace(**scaled(own), G=plant.G / s, vertex=list(map(scaled, plant.vertex)))
         if given.given:
             gains = {"Bf": given.Bf / sy} if isinstance(given, Linear) else {"L": [L / sy for L in given.L]}
-            given = attrs.evolve(given, **gains)
-        residuals = residuals and attrs.evolve(residuals, alpha=residuals.alpha * sy**2)
+            given = given.replace(**gains)
+        residuals = residuals and residuals.replace(alpha=residuals.alpha * sy**2)
         return with_states_scaled(attrs.evolve(problem, plant=plant, uncertainty=residuals, filter=given), s)

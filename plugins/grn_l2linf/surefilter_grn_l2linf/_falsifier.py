@@ -6,7 +6,7 @@ grid picks what to freeze, and two fine grids give the value and its accuracy.
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -42,17 +42,21 @@ class Case:
 
 def worst_case(problem: Problem) -> WorstCase:
     search = Search(problem)
-    starts = list(search.starts())
+    starts = distinct(search.starts())
     tops = [search.climb(case) for case in starts]
     best = max(tops, key=lambda top: top[0])[1]
     best = search.climb(max(search.other_delays(best), key=lambda case: search.height(case)[0]))[1]
     found = [exponentials(best, search.loop(best), search.rates())]
-    for case in (best, *(case for _, case in tops), *starts):
+    for case in distinct([best, *(case for _, case in tops), *starts]):
         loop = search.loop(case)
         found += [pulse(case, loop), matched(case, loop)]
     for case in (best, starts[0]):
         found += instability(case, search.loop(case))
     return max(found, key=lambda worst: np.nan_to_num(worst.value, posinf=math.inf))
+
+
+def distinct(cases: Iterable[Case]) -> list[Case]:
+    return list({(*case.Delta.round(3).flat, *case.gains, case.tau1, case.tau2): case for case in cases}.values())
 
 
 class Search:
@@ -99,7 +103,7 @@ class Search:
         plant, rng = self.problem.plant, np.random.default_rng(0)
         lower, upper = plant.gains()
         delays = itertools.cycle([(plant.tau1, plant.tau2), (0, 0), (plant.tau1, 0), (0, plant.tau2)])
-        count = 12 if self.n <= SMALL else 3
+        count = min(4 + 2 * self.n, 12) if self.n <= SMALL else 3
         for i, (tau1, tau2) in enumerate(itertools.islice(delays, count)):
             steep = np.abs(upper) >= np.abs(lower) if i < 2 else rng.random(self.n) < 0.5
             Delta = self.problem.uncertainty.sample(plant, rng)

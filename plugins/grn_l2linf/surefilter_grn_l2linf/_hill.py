@@ -39,7 +39,7 @@ def equilibrium(plant: Hill) -> Interval:
     if box is None:
         raise InputError(
             "no isolated equilibrium was found. Check that A1 and A2 make every species decay, and that the "
-            "network is not at a bifurcation",
+            "network is neither at a bifurcation nor has a gene that only a basal rate could switch on",
             "B0",
         )
     for gene, level in enumerate(box.hi[len(plant.B0) :], 1):

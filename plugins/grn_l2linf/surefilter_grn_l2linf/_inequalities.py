@@ -197,7 +197,8 @@ def signals_of(problem: Problem) -> Signals:
     nm, np_ = (n if tau or is_paper(problem) else 0 for tau in (plant.tau2, plant.tau1))
     xm, xp, em, ep, lm, lp, w, u = signals(xm=n, xp=n, em=n, ep=n, lm=nm, lp=np_, w=n, u=problem.sizes["m"])
     dm, dp = xm - lm if nm else xm, xp - lp if np_ else xp
-    g = diag(sum(map(exact, plant.sector())) / 2) @ dp + w
+    lower, upper = map(exact, plant.sector())
+    g = diag((lower + upper) / 2) @ dp + w
     inputs = uncertain_inputs(problem, xm, xp, dm, g, u)
     width = problem.uncertainty.shape[0]
     known, *p = signals(known=u.shape[1], **{f"p{i}": width for i in range(len(inputs))})

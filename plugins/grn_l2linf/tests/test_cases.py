@@ -57,8 +57,9 @@ def test_more_segments_lower_the_bound(r, expected):
     assert bound(changed("autorepressor_r3", Krasovskii(r=r))) == pytest.approx(expected, rel=2e-3)
 
 
-def test_a_tiny_delay_is_like_none():
-    tiny, none = (bound(changed("autorepressor_r3", Krasovskii(), tau1=tau, tau2=tau)) for tau in (1e-8, 0))
+@pytest.mark.parametrize("r", [1, 3])
+def test_a_tiny_delay_is_like_none(r):
+    tiny, none = (bound(changed("autorepressor_r3", Krasovskii(r=r), tau1=tau, tau2=tau)) for tau in (1e-8, 0))
     assert tiny == pytest.approx(none, rel=2e-3)
 
 
@@ -75,6 +76,19 @@ def test_the_false_bounds_of_the_misprinted_theorems_are_not_claimed():
 
 def test_the_papers_simulated_ratios_exceed_a_proved_bound():
     assert bound("grn_l2linf/paper/example_printed_two_sided") == pytest.approx(0.3832, rel=1e-3)
+
+
+def test_seconds_and_molecule_counts_give_the_same_bound():
+    """An mRNA lives 600 s, and a unit is 20 mRNAs or 4000 proteins. The disturbance keeps its energy."""
+    P, T, m, p = sf.load(CASES / "repressilator.toml").plant, 600, 20, 4000
+    factors = {"A1": 1 / T, "A2": 1 / T, "B": m / T, "B0": m / T, "D": p / m / T, "threshold": p}
+    factors |= {"Av1": m / T**0.5, "E1": T**-0.5, "F1": T**-0.5, "Hm": 1 / m, "Hp": 1 / p, "tau1": T, "tau2": T}
+    factors |= {"C1": 1 / m / T, "C2": 1 / p / T, "Cv1": T**-0.5, "Cv2": T**-0.5}
+    factors |= {"E2": T**-0.5 / m, "F2": T**-0.5 / p}
+    design = sf.design(changed("repressilator", **{key: getattr(P, key) * f for key, f in factors.items()}))
+    usual = assert_expected(CASES / "repressilator.toml")
+    assert design.bounds == pytest.approx(usual.bounds, rel=2e-3)
+    assert design.lower_bounds == pytest.approx(usual.lower_bounds, rel=0.05)
 
 
 def test_a_rate_of_one_is_no_bound():

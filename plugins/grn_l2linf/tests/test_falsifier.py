@@ -20,7 +20,7 @@ FILTER = FullOrder(Af=-2, Bf=0.8, Hmf=1, Cf=-3, Df=1, Hpf=1.5)
 @pytest.fixture(scope="module")
 def found():
     search, case = Search(sf.Problem(GENE, UNCERTAINTY, FILTER)), Case(-np.ones((1, 1)), np.ones(1), 0.4, 0.2)
-    return exponentials(case, search.loop(case), search.rates())
+    return exponentials(case, search.loop(case), np.array([0.8, 2, 5]))  # slow enough for Euler
 
 
 def euler_square(P, U, F, details, step):
@@ -52,7 +52,7 @@ def euler_square(P, U, F, details, step):
 def test_the_reported_input_attains_the_reported_error(found):
     rates, c = found.details["rates"], found.details["coefficients"][:, 0]
     assert c @ (1 / np.add.outer(rates, rates)) @ c == pytest.approx(1)
-    coarse, fine = (euler_square(GENE, UNCERTAINTY, FILTER, found.details, step) for step in (0.008, 0.004))
+    coarse, fine = (euler_square(GENE, UNCERTAINTY, FILTER, found.details, step) for step in (0.02, 0.01))
     assert found.value == pytest.approx(math.sqrt(2 * fine - coarse), rel=1e-3)
 
 

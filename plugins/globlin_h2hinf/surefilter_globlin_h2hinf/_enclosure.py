@@ -18,7 +18,6 @@ from surefilter.plugin import Array, Expression, InputError, Interval, OutOfDoma
 from surefilter_globlin_h2hinf._slopes import Box, Sloped, cells
 from surefilter_globlin_h2hinf._terms import terms, vanishes_at_origin
 
-VERTEX_PARAMETERS = 6  # each doubles the vertices; further ones become channels
 MOST_PARAMETERS = 200
 
 
@@ -48,7 +47,7 @@ class Enclosure:
     channels: Sequence[Channel] = ()
 
 
-def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> Enclosure:
+def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int], vertex_parameters: int) -> Enclosure:
     """`box` lists x and then xd, in the order of z."""
     centre, doubt = np.zeros(shape, dtype=object), np.zeros(shape, dtype=object)
     known: dict[tuple[Expression, int | None], dict[int, tuple[Fraction, Fraction]]] = {}
@@ -80,13 +79,13 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> Enclo
                     entry.key,
                 )
 
-    parameters = _widest_first(centre, [(c, effect) for (_, c), effect in effects.items() if effect.any()])
-    swings = [np.outer(effect, _unit(shape[1], c)) for c, effect in parameters[:VERTEX_PARAMETERS]]
+    parameters = [(c, effect) for (_, c), effect in effects.items() if effect.any()]
+    cornered, channelled = (parameters, []) if len(parameters) <= vertex_parameters else ([], parameters)
+    swings = [np.outer(effect, _unit(shape[1], c)) for c, effect in cornered]
     vertices = [sum(corner, centre) for corner in itertools.product(*((-swing, swing) for swing in swings))]
     # What is left of a coefficient such as pi, beyond its rational midpoint, is a channel too.
-    roundings = [(int(c), doubt[row, c] * _unit(shape[0], row)) for row, c in np.argwhere(doubt)]
-    further = parameters[VERTEX_PARAMETERS:] + roundings
-    return Enclosure(vertices, [Channel(effect[:, None], slice(c, c + 1)) for c, effect in further])
+    channelled += [(int(c), doubt[row, c] * _unit(shape[0], row)) for row, c in np.argwhere(doubt)]
+    return Enclosure(vertices, [Channel(effect[:, None], slice(c, c + 1)) for c, effect in channelled])
 
 
 def factors(term: Expression, column: int | None, box: Box, on: dict[str, Interval]) -> dict[int, Interval]:
@@ -107,14 +106,6 @@ def _ball(value: Any) -> tuple[Fraction, Fraction]:
 
 def _unit(size: int, place: int) -> Array:
     return np.eye(size, dtype=int)[place].astype(object)
-
-
-def _widest_first(centre: Array, parameters: list[tuple[int, Array]]) -> list[tuple[int, Array]]:
-    """By the largest share that each has in an entry, which no change of units alters."""
-    reach = np.abs(centre)
-    for column, effect in parameters:
-        reach[:, column] += np.abs(effect)
-    return sorted(parameters, key=lambda p: -max(abs(e) / reach[row, p[0]] for row, e in enumerate(p[1]) if e))
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from surefilter.plugin import (
     Problem,
     Uncertainty,
     formulas,
+    integer,
     matrix,
     number,
     spectral_radius,
@@ -168,7 +169,11 @@ class Vertices(Delayed):
 
 @table("globlin_h2hinf.nonlinear")
 class Nonlinear(Delayed):
-    """Formulas in x1.. and xd1.., which vanish at the origin but for g and k. The bound holds on `box`."""
+    """Formulas in x1.. and xd1.., which vanish at the origin but for g and k. The bound holds on `box`.
+
+    Each slope or range that varies is a parameter, and doubles the vertices. With more than `vertex_parameters`
+    of them all become channels, which is far quicker and a little more cautious.
+    """
 
     f: Sequence[Expression] = formulas("n", variables=STATES)
     g: Sequence[Sequence[Expression]] | None = formulas("n", "nv", variables=STATES, default=None)
@@ -177,6 +182,7 @@ class Nonlinear(Delayed):
     k: Sequence[Sequence[Expression]] | None = formulas("l", "nv", variables=STATES, default=None)
     j: Sequence[Expression] | None = formulas("l", variables=STATES, default=None)
     box: Array | None = matrix("n", 2, None, infinite=True)
+    vertex_parameters: int = integer(6, at_least=0, at_most=10)
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
@@ -215,7 +221,7 @@ class Nonlinear(Delayed):
 
     @cached_property
     def enclosure(self) -> Enclosure:
-        return enclose(self.entries, self.named(self.limits, self.limits), self.shape)
+        return enclose(self.entries, self.named(self.limits, self.limits), self.shape, self.vertex_parameters)
 
     def matrices_at(self, points: Array) -> Array:
         """The Jacobians, and g and k, at x = xd = point. At a kink the two sides are averaged."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
+import attrs
 import numpy as np
 
 from surefilter.plugin import (
@@ -31,6 +32,8 @@ from surefilter_globlin_h2hinf._plant import Delayed, Nonlinear
 from surefilter_globlin_h2hinf._runtime import InterpolatedRuntime, Track
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from matplotlib.figure import FigureBase
 
 MOST_DEFAULT_STEPS = 20_000
@@ -67,6 +70,16 @@ class ItoSimulator(MonteCarlo):
 
     def completed(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
         return self.replace(feedback=witness["P"] / bounds["hinf"] ** 2) if self.worst_case else self
+
+    def simulate(self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None) -> Simulation:
+        simulation = super().simulate(problem, bounds, executor)
+        if all(value <= bounds[measure] for measure, value in simulation.observed.items()):
+            return simulation
+        why = (
+            "The bound is for continuous time and an exact mean. Here a fast filter lags by a step, and the mean is "
+            "over a sample: use a smaller step or more paths."
+        )
+        return attrs.evolve(simulation, notes=[*simulation.notes, why])
 
     def default_clock(self, problem: Problem) -> Clock:
         plant, n, l = problem.plant, problem.sizes["n"], problem.sizes["l"]
@@ -162,7 +175,7 @@ class ItoSimulator(MonteCarlo):
         super().plot(simulation, figure)
         if not np.isfinite(limits).any():
             return
-        panels = list(figure.get_axes())
+        panels = [panel for panel in figure.figure.axes if panel.figure is figure]
         grid = figure.add_gridspec(len(panels) + 1)
         for row, panel in enumerate(panels):
             panel.set_subplotspec(grid[row])

@@ -56,6 +56,7 @@ def as_formulas(draw, parts):
         "j": rows("J0", "J1", 0.0),
         "g": [[f"{row[0]}*{factor}", *row[1:]] for row in parts["B"]],
         "k": parts["K"].tolist(),
+        "vertex_parameters": draw(st.sampled_from([6, 0])),
         "box": [[-0.5, 1], [-np.inf, np.inf]][: len(parts["A0"])],
     }
 

@@ -125,9 +125,14 @@ def test_plant_47_has_five_parameters():
     assert (len(enclosure.vertices), len(enclosure.channels)) == (32, 0)
 
 
-def test_further_parameters_become_channels():
+def test_many_parameters_become_channels():
     enclosure = plant_with(FORMULAS[-1]).enclosure
-    assert (len(enclosure.vertices), len(enclosure.channels)) == (64, 3)
+    assert (len(enclosure.vertices), len(enclosure.channels)) == (1, 9)
+
+
+def test_channels_lose_little_on_plant_47():
+    plant = sf.load(CASES / "plant47_additive.toml").plant.replace(vertex_parameters=0)
+    assert sf.design(sf.Problem(plant), falsify=False).bounds["hinf"] == pytest.approx(0.1107, rel=0.003)
 
 
 def test_the_residual_bounds_are_valid_and_tight_where_the_printed_ones_are_neither():

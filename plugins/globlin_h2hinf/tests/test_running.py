@@ -58,6 +58,13 @@ def test_paths_that_leave_the_box_are_reported_and_stop_counting(tmp_path):
     assert simulation.plot(tmp_path / "paths.png").axes[-1].get_ylabel() == "share"
 
 
+def test_a_step_too_long_for_the_filter_is_explained():
+    design = sf.design(sf.Problem(Vertices(A0=-1, B=1, Q0=1, G=1, tau_max=0)), falsify=False)
+    simulation = sf.simulate(design, paths=1)
+    assert simulation.observed["hinf"] > design.bounds["hinf"]
+    assert "smaller step" in simulation.notes[-1]
+
+
 def test_the_default_disturbance_suits_a_small_box():
     design = sf.design(sf.Problem(cubic(box=[-1e-3, 1e-3], h=None)), falsify=False)
     assert "No path left the box." in sf.simulate(design).notes

@@ -26,6 +26,7 @@ from surefilter.plugin import (
 from surefilter_hiv_aem import _inequalities as theorem
 from surefilter_hiv_aem._channels import fractions, split
 from surefilter_hiv_aem._filter import Luenberger
+from surefilter_hiv_aem._infection import resting_states
 from surefilter_hiv_aem._plant import Hiv, QuasiLipschitz, measures
 from surefilter_hiv_aem._synthesis import covariance_gain, paper_gain
 from surefilter_hiv_aem._witness import ErrorSystem
@@ -82,19 +83,15 @@ class Ellipsoid(Certificate):
         plant = problem.plant
         if isinstance(plant, Hiv):
             box = " x ".join(f"[{lo:g}, {hi:g}]" for lo, hi in zip(plant.x_min, plant.x_max, strict=True))
-            provided = (
-                f"the state stays in the box {box}, the parameters stay in their ranges (they may vary)"
-            )
+            provided = f"the state stays in the box {box}, the parameters stay in their ranges (they may vary)"
             provided += ", the readings' other errors are within y_error in RMS" * bool(plant.y_error.any())
         else:
-            provided = (
-                f"|w|^2 <= {plant.c0:g} + {plant.c1:g} |x|^2, |v|^2 <= {plant.c2:g} + {plant.c3:g} |x|^2"
-            )
+            provided = f"|w|^2 <= {plant.c0:g} + {plant.c1:g} |x|^2, |v|^2 <= {plant.c2:g} + {plant.c3:g} |x|^2"
             provided += f", limsup E|x|^2 <= {plant.Xplus:g}" if plant.c1 or plant.c3 else ""
         return (
-            f"From any start, limsup E|Cz (x - xhat)|^2 <= {bounds['rms']}^2, and likewise for each state, provided "
-            f"that {provided}, and the white noises are independent and at most sigma and eta; this bounds a mean "
-            "square, not a single path, and the assumptions are not verified."
+            f"From any start, limsup E|Cz (x - xhat)|^2 <= {bounds['rms']}^2, and likewise for each state, "
+            f"provided that {provided}, and the white noises are independent and at most sigma and eta; "
+            "this bounds a mean square, not a single path, and the assumptions are not verified."
         )
 
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
@@ -104,6 +101,8 @@ class Ellipsoid(Certificate):
         return Baseline("the model alone", blind.certificate.search(blind, solver).bounds)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
+        if isinstance(problem.plant, Hiv) and not resting_states(problem.plant)[0].size:
+            yield "No equilibrium was found in the box. The state is likely to leave it, which voids the guarantee."
         if not (free := from_assumptions(problem.plant)):
             return
         for verdict, low, high in (("Vacuous", 1, math.inf), ("Nearly vacuous", NEARLY_VACUOUS, 1)):
@@ -132,8 +131,8 @@ def proved(problem: Problem, solver: Solver, claims: Mapping[str, float]) -> Pro
         except Unverified as error:
             failure = error
     raise Unverified(
-        f"a certificate exists, but with margins up to {MARGINS[-1]:.0%} {failure}. The error's modes may be too "
-        "far apart: give the readings more noise, or choose units that bring the data nearer 1"
+        f"a certificate exists, but with margins up to {MARGINS[-1]:.0%} {failure}. "
+        "The error's modes may be too far apart. Give the readings more noise, or a slower filter"
     )
 
 
@@ -153,6 +152,4 @@ def from_assumptions(plant: Any) -> Baseline | None:
         return Baseline("the box's centre", {m: sqrt_up(square) for m, square in squares.items()})
     if plant.Xplus is None:
         return None
-    return Baseline(
-        "estimating zero", {m: float(np.linalg.norm(Cz, 2)) * plant.Xplus**0.5 for m, Cz in outputs}
-    )
+    return Baseline("estimating zero", {m: float(np.linalg.norm(Cz, 2)) * plant.Xplus**0.5 for m, Cz in outputs})

@@ -22,15 +22,17 @@ class Channel:
     r2: Fraction  # the square of its radius
 
 
+def _active(found: list[Channel]) -> list[Channel]:
+    return [c for c in found if c.r2 and (c.B.rounded().any() or c.D.rounded().any())]
+
+
 @attrs.frozen(eq=False)
 class Split:
     """An affine model, as arrays of Fractions, and the channels that hold what it leaves out."""
 
     A: Array
     b: Array
-    channels: list[Channel] = attrs.field(
-        converter=lambda found: [c for c in found if c.r2 and (c.B.rounded().any() or c.D.rounded().any())]
-    )
+    channels: list[Channel] = attrs.field(converter=_active)
 
 
 def fractions(array: Array) -> Array:
@@ -49,7 +51,7 @@ def split(plant: Any) -> Split:
 
 
 def channels(plant: Any, structure: Any, *, rounding: bool = True) -> list[Channel]:
-    """The channels about the filter's A and b. These differ from the plant's own at least by their `rounding`."""
+    """The channels about the filter's A and b, which differ from the plant's at least by `rounding`."""
     own = split(plant)
     if not structure.given:
         return own.channels

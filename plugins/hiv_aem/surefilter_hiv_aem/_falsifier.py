@@ -4,7 +4,6 @@ The bound is a limsup, so a case counts only if it lasts or can be repeated for 
 else, so the covariance that it causes adds to every case.
 """
 
-import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -59,55 +58,55 @@ def growing_cases(plant: QuasiLipschitz, loop: Loop, outputs: Mapping[str, Array
 
 
 def resting_points(plant: Any, loop: Loop, Cz: Array) -> Iterator[tuple[Array, Array]]:
-    """Admissible x and w with A x + b + B w = 0, each a local maximum of the error in some direction."""
-    from scipy.optimize import minimize
-
+    """Admissible x and w with A x + b + B w = 0, which are local maxima of the error in a direction z."""
     n, m = plant.B.shape
-    rx, rw = plant.Xplus**0.5, (plant.c0 + plant.c1 * plant.Xplus) ** 0.5
-    balance = np.hstack([rx * plant.A, rw * plant.B])  # for u = [x / rx; w / rw]
-    sizes = np.abs(np.hstack([balance, plant.b])).max(axis=1, keepdims=True)
-    balance, b = (M / np.where(sizes > 0, sizes, 1) for M in (balance, plant.b))
-    origin, free = np.linalg.lstsq(balance, -b[:, 0])[0], linalg.null_space(balance)
-    if np.abs(balance @ origin + b[:, 0]).max() > 1e-12:
+    rx, rw, rv = np.sqrt([plant.Xplus, plant.c0 + plant.c1 * plant.Xplus, plant.c2 + plant.c3 * plant.Xplus])
+    # The equilibria are u = [x / rx; w / rw] = origin + free @ theta.
+    rows = unit_vectors(np.hstack([rx * plant.A, rw * plant.B, plant.b]))
+    balance, b = rows[:, :-1], rows[:, -1]
+    origin, free = np.linalg.lstsq(balance, -b)[0], linalg.null_space(balance)
+    if np.abs(balance @ origin + b).max() > 1e-12:
         return
-    steady = -rw * Cz @ np.linalg.solve(loop.F, plant.B)
-    constant = plant.c0 / rw**2 if rw else 1  # the share of rw^2 that does not grow with x
+    constant = plant.c0 / rw**2 if rw else 1
     weights = np.array([[-1] * n + [0] * m, [1 - constant] * n + [-1] * m])
 
     def room(theta: Array) -> Array:
+        """What is left of Xplus, and of the bound on |w|^2."""
         return np.asarray([1, constant] + weights @ (origin + free @ theta) ** 2)
 
-    limits = {
-        "type": "ineq",
-        "fun": lambda theta: room(theta) - 1e-7,
-        "jac": lambda theta: 2 * weights * (origin + free @ theta) @ free,
-    }
-    push, z = loop.peak(Cz, [loop.L], np.zeros(len(Cz)))
-    scale = np.linalg.norm(steady) + push * (plant.c2 + plant.c3 * plant.Xplus) ** 0.5 or 1
+    steady = np.hstack([0 * Cz, -rw * Cz @ np.linalg.solve(loop.F, plant.B)])
+    push, pushed = loop.peak(Cz, [loop.L], np.zeros(len(Cz)))
+    scale = np.linalg.norm(steady) + push * rv or 1
 
-    def loss(theta: Array, z: Array) -> float:
-        u = origin + free @ theta
-        return (
-            -float(z @ steady @ u[n:] + push * np.sqrt(plant.c2 + plant.c3 * rx**2 * u[:n] @ u[:n])) / scale
-        )
+    def climbed(theta: Array, z: Array) -> Array:
+        from scipy.optimize import minimize
+
+        def loss(theta: Array) -> float:
+            u = origin + free @ theta
+            return -float(z @ steady @ u + push * np.sqrt(plant.c2 + plant.c3 * rx**2 * u[:n] @ u[:n])) / scale
+
+        limits = {
+            "type": "ineq",
+            "fun": lambda theta: room(theta) - 1e-5,  # a margin well above the method's tolerance
+            "jac": lambda theta: 2 * weights * (origin + free @ theta) @ free,
+        }
+        return np.asarray(minimize(loss, theta, constraints=limits, tol=1e-7, options={"maxiter": 40}).x)
 
     found = [np.zeros(free.shape[1])]
     widest = np.linalg.svd(free[:n])[2][0]  # where the state is largest beside w
-    for z0, sign in itertools.product([z, np.linalg.svd(steady @ free[n:])[0][:, 0]][: len(Cz)], (1, -1)):
-        start = 0.6 * sign * (widest + unit_vectors(z0 @ steady @ free[n:]))
-        found.append(minimize(loss, start, (sign * z0,), "SLSQP", constraints=limits).x)
-        offset = steady @ (origin + free @ found[-1])[n:]
+    directions = [pushed, np.linalg.svd(steady @ free)[0][:, 0]][: len(Cz)]
+    for z in (sign * z for z in directions for sign in (1, -1)):
+        steepest = unit_vectors(z @ steady @ free)
+        found.append(climbed(0.8 * np.copysign(1, widest @ steepest) * widest + 0.4 * steepest, z))
+        offset = steady @ (origin + free @ found[-1])
         if len(Cz) > 1 and np.isfinite(offset).all():
-            turned = loop.peak(Cz, [(plant.c2 + plant.c3 * plant.Xplus) ** 0.5 * loop.L], offset)[1]
-            found.append(minimize(loss, found[-1], (turned,), "SLSQP", constraints=limits).x)
-    for theta in found:
-        if (room(theta) >= 0).all():
-            u = origin + free @ theta
-            yield rx * u[:n], rw * u[n:]
+            found.append(climbed(found[-1], loop.peak(Cz, [rv * loop.L], offset)[1]))
+    for u in (origin + free @ theta for theta in found if (room(theta) >= 0).all()):
+        yield rx * u[:n], rw * u[n:]
 
 
 def feedbacks(plant: Any, loop: Loop) -> Iterator[tuple[dict[str, Any], Array]]:
-    """Ever worse gains w = K x and v = M x for `rms`, by a random search, each with the error's second moment."""
+    """Gains w = K x and v = M x from a random search, ever worse for `rms`, each with its E e e'."""
     (n, m), p, rng = plant.B.shape, len(plant.C), np.random.default_rng(0)
     K, M, worst = np.zeros((m, n)), np.zeros((p, n)), -1.0
     for spread in [0, *np.geomspace(2, 0.05, 60)] if plant.sigma.any() else ():

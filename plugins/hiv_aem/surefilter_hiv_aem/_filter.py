@@ -1,18 +1,26 @@
 from typing import Any, Self
 
-import attrs
 import numpy as np
 
 from surefilter.plugin import Array, FilterStructure, InputError, LinearRuntime, Problem, filter_matrix, table
 from surefilter_hiv_aem._channels import split
 from surefilter_hiv_aem._plant import MEASURED, Hiv, QuasiLipschitz
 
+HOLDS = (
+    "The bounds hold only if the error of each held reading (the assay's, censoring, and the drift until the "
+    "next reading) is within {} in mean square. The data cannot confirm that."
+)
+NO_HOLDS = (
+    "A held sample is not white noise, so the bounds do not cover a table. To cover one, design with {} "
+    "above 0 for every reading."
+)
+
 
 @table("hiv_aem.luenberger")
 class Luenberger(FilterStructure):
     """dxhat = (A xhat + b) dt + L (dy - C xhat dt), and zhat = Cz xhat.
 
-    A and b default to the plant's affine model. On the infection model they may be any; with an A, b defaults to 0.
+    A and b default to the plant's affine model. The infection model takes any; with an A, b defaults to 0.
     """
 
     plants = (QuasiLipschitz, Hiv)
@@ -25,9 +33,9 @@ class Luenberger(FilterStructure):
         if not self.given or (self.A is not None and self.b is not None):
             return self
         if self.A is not None:
-            return attrs.evolve(self, b=np.zeros((len(self.A), 1)))
+            return self.replace(b=np.zeros((len(self.A), 1)))
         own = split(plant)
-        return attrs.evolve(self, A=own.A.astype(float), b=own.b.astype(float) if self.b is None else self.b)
+        return self.replace(A=own.A.astype(float), b=own.b.astype(float) if self.b is None else self.b)
 
     def check(self, problem: Problem) -> None:
         if self.given and isinstance(problem.plant, QuasiLipschitz):
@@ -41,16 +49,11 @@ class Luenberger(FilterStructure):
         if isinstance(plant, Hiv):
             holds, allowance = bool(plant.y_error.all()), "y_error"
             options["y_range"] = plant.x_min[MEASURED], plant.x_max[MEASURED]
+            options["time_unit"] = "d"
             options["rest"] = lambda y: first_state(plant, y)
         else:
             holds, allowance = plant.c2 > 0, "c2"
-        notes = [
-            f"The bounds hold only if the error of each held reading (the assay's, censoring, and the drift until "
-            f"the next reading) is within {allowance} in mean square. The data cannot confirm that."
-            if holds
-            else f"A held sample is not white noise, so the bounds do not cover a table. To cover one, design "
-            f"with {allowance} above 0 for every reading."
-        ]
+        notes = [(HOLDS if holds else NO_HOLDS).format(allowance)]
         notes += ["This is for research, not for clinical decisions."] * isinstance(plant, Hiv)
         return LinearRuntime.of(
             self.A - self.L @ plant.C,
@@ -59,6 +62,7 @@ class Luenberger(FilterStructure):
             period=0,
             b=self.b,
             extras=[f"x{i + 1}" for i in range(n)],
+            start_covered=False,
             holds_covered=holds,
             longest_gap=np.inf if holds else 0,
             notes=notes,

@@ -23,14 +23,12 @@ def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
         if any(alpha < sys.float_info.min for alpha in alphas):
             raise Unverified(f"an alpha of {measure} is not positive")
         yield Q > 0
-        yield (
-            He(F @ Q) + N + sum(alpha * Q + GG / alpha for alpha, GG in zip(alphas, spreads, strict=True)) < 0
-        )
+        yield (He(F @ Q) + N + sum(alpha * Q + GG / alpha for alpha, GG in zip(alphas, spreads, strict=True)) < 0)
         yield trace(sq(Cz.T, Q)) <= unknown.bound_squared(measure)
 
 
 def paper(problem: Problem, unknown: Unknowns, alpha: float) -> Iterator[Inequality]:
-    """Theorem 1 at one alpha, scaled so that P is the ellipsoid's own matrix. The aim is the least tr(Cz P^-1 Cz')."""
+    """Theorem 1 at one alpha, scaled so that P is the ellipsoid's matrix, with the least tr(Cz P^-1 Cz')."""
     plant, f = problem.plant, problem.filter
     n, p, r = (problem.sizes[name] for name in "npr")
     residuals = channels(plant, f, rounding=False)

@@ -59,9 +59,7 @@ class QuasiLipschitz(Plant):
             raise InputError("with c1 or c3 the residuals grow with x. Give this bound on E|x|^2", "Xplus")
         for name, count in (("A", len(self.A)), ("C", len(self.C))):
             if count > MOST_STATES:
-                raise InputError(
-                    f"it has {count} rows, and the limit is {MOST_STATES}. Reduce the model", name
-                )
+                raise InputError(f"it has {count} rows, and the limit is {MOST_STATES}. Reduce the model", name)
 
 
 def _range(value: Any) -> tuple[float, float]:
@@ -73,10 +71,11 @@ def _range(value: Any) -> tuple[float, float]:
 
 @table("hiv_aem.hiv")
 class Hiv(Plant):
-    """f = (s - d x1 - beta x1 x3, beta x1 x3 - delta x2, k x2 - c x3): healthy cells, infected cells and virus.
+    """The infection model, f = (s - d x1 - beta x1 x3, beta x1 x3 - delta x2, k x2 - c x3).
 
-    x1 and x3 are measured, with an RMS error of at most `y_error` beside the white noise. Each parameter is a
-    number or [low, high], and the state stays between `x_min` and `x_max`.
+    Healthy cells x1 and virus x3 are measured, with an RMS error of at most `y_error` beside the white
+    noise; infected cells x2 are not. Each parameter is a number or [low, high], and the state stays
+    between `x_min` and `x_max`.
     """
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {"n": 3, "p": 2}

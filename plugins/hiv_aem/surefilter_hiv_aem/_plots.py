@@ -20,7 +20,7 @@ INFECTION = ("healthy cells x1", "infected cells x2", "virus x3")
 
 
 def plot_sensor(simulation: Simulation, figure: FigureBase) -> None:
-    """On the left the first states along one path. On the right two planes, and the RMS error over all paths."""
+    """Left: the first states along one path. Right: two planes, and the RMS error over all paths."""
     signals, bounds, problem = simulation.signals, simulation.bounds, simulation.problem
     shown = slice(None, None, len(signals["t"]) // MOST_POINTS + 1)
     t, x, xhat = (signals[name][shown] for name in ("t", "x", "xhat"))
@@ -61,7 +61,7 @@ def _plane(panel: Axes, simulation: Simulation, e: Array, j: int) -> None:
     ellipse = axes * np.sqrt(np.abs(squares)) @ [np.cos(angles), np.sin(angles)]
 
     panel.plot(e[:, 0], e[:, 1], color="C0", alpha=0.4, linewidth=0.5)[0].set_label("error")
-    panel.plot(*ellipse, color="C3", label="ellipsoid")
+    panel.plot(*ellipse, color="C3", label="RMS ellipsoid")
     width, height = (1.15 * _reach(e[:, i], Q[i, i] ** 0.5) for i in (0, 1))
     panel.set(xlabel="e1", ylabel=f"e{j + 1}", xlim=(-width, width), ylim=(-height, height))
 

@@ -1,4 +1,4 @@
-"""The paper prints no RMS error, but its ellipsoid for A1 implies one: sqrt(tr((alpha P / beta)^-1)) = 332."""
+"""The paper prints no RMS error, but its ellipsoid implies one: sqrt(tr((alpha P / beta)^-1)) = 332."""
 
 from surefilter.plugin import Published
 
@@ -17,7 +17,7 @@ FIGURES = [
         printed=None,
         paper="hiv_aem/paper/a1_paper",
         default="hiv_aem/a1_default",
-        why="the printed Theta1 = 0.0477 is tr P, which bounds nothing; the default has an alpha for each channel",
+        why="Theta1 = 0.0477 is tr P, not an error bound; the default has an alpha for each channel",
     ),
     Published(
         name="A2, design: rms",

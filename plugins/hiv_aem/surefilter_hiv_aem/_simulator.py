@@ -40,12 +40,13 @@ if TYPE_CHECKING:
 # (step, x) -> f, g, and the signals by which `notes` judges the assumptions
 Dynamics: TypeAlias = Callable[[int, Array], tuple[Array, Array, dict[str, Array]]]
 
+VOIDS = "voids the guarantee"
 SLACK = 1 + 1e-9  # rounding does not break an assumption
 
 
 @table()
 class SensorSimulator(MonteCarlo):
-    """Euler-Maruyama for the plant, and the filter's exact step on the held dy / dt. `xhat0` defaults to `x0`."""
+    """Euler-Maruyama for the plant, and the filter's exact step on dy / dt. `xhat0` defaults to `x0`."""
 
     x0: Array | None = vector("n", None)
     xhat0: Array | None = vector("n", None)
@@ -70,9 +71,7 @@ class SensorSimulator(MonteCarlo):
         step = min(0.05 / np.abs(modes).max(), 0.01 / (spectral_radius(f.A) or 1 / horizon), horizon / 500)
         return Clock(min(round(horizon / step), 10_000), step)
 
-    def samples(
-        self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator
-    ) -> Iterator[Sample]:
+    def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         plant, r = problem.plant, problem.sizes["r"]
         dynamics, advance = self.dynamics(problem, clock), problem.filter.runtime(problem).stepper(clock.step)
         diffusions = [column[:, None] for column in block_diag(plant.sigma, plant.eta).T if column.any()]
@@ -146,19 +145,17 @@ class QuasiLipschitzSimulator(SensorSimulator):
         yield from super().notes(problem, clock, signals)
         for name, share in zip("fg", signals["outside_class"].mean(axis=0), strict=True):
             if share:
-                yield f"{name} was outside its class {100 * share:.3g} % of the time, which voids the guarantee."
+                yield f"{name} was outside its class {100 * share:.3g} % of the time, which {VOIDS}."
         size = signals["square_state"][clock.steps // 2 :].mean()
         if (plant.c1 or plant.c3) and size > plant.Xplus:
-            yield f"The mean of |x|^2 was {size:.3g}, above Xplus, which voids the guarantee."
+            yield f"The mean of |x|^2 was {size:.3g}, above Xplus, which {VOIDS}."
         if not plant.f and np.linalg.eigvals(plant.A).real.max() * clock.times[-1] > 3:
-            yield "The plant is unstable, and the error of each step grows with its state. Shorten the horizon."
+            yield "The plant is unstable, and the error of a step grows with its state. Shorten the horizon."
 
 
 def _true_values(values: Any) -> Mapping[str, Any]:
     if not isinstance(values, Mapping) or not set(values) <= set(PARAMETERS):
-        raise InputError(
-            f"give a table such as {{ beta = 3e-5 }}, whose names are among {', '.join(PARAMETERS)}"
-        )
+        raise InputError(f"give a table such as {{ beta = 3e-5 }}, with names among {', '.join(PARAMETERS)}")
     parsed = {name: Expression.parse(v) if isinstance(v, str) else v for name, v in values.items()}
     for name, value in parsed.items():
         if not isinstance(value, Expression):
@@ -170,10 +167,10 @@ def _true_values(values: Any) -> Mapping[str, Any]:
 
 @table("hiv_aem.infection")
 class HivSimulator(SensorSimulator):
-    """The nonlinear model, reflected at 0. `parameters` holds true values, or formulas in t; the rest are mid-range.
+    """The nonlinear model, reflected at 0, with the true `parameters`: numbers or formulas in t.
 
-    Readings are taken every `sample_period` and held, and the `disturbance` is added to them. With neither key,
-    their error is a slow sine of amplitude y_error.
+    Readings are taken every `sample_period` and held, and the `disturbance` is added to them. With neither
+    key, their error is a slow sine of amplitude y_error.
     """
 
     plants = (Hiv,)
@@ -225,10 +222,10 @@ class HivSimulator(SensorSimulator):
         for name, values in zip(PARAMETERS, self.true_parameters(plant, clock).T, strict=True):
             low, high = getattr(plant, name)
             if values.min() < low / SLACK or values.max() > high * SLACK:
-                yield f"{name} left its range, which voids the guarantee."
+                yield f"{name} left its range, which {VOIDS}."
         for i, worst in enumerate(np.sqrt(signals["square_y_error"].max(axis=0))):
             if worst > plant.y_error[i] * SLACK:
-                yield f"The RMS error of reading {i + 1} reached {worst:.3g}, above its y_error, which voids the guarantee."
+                yield f"The RMS error of y{i + 1} reached {worst:.3g}, above y_error, which {VOIDS}."
 
 
 def _squares(columns: Array) -> Array:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 from scipy import linalg
 
@@ -18,7 +17,8 @@ from surefilter_hiv_aem._witness import ErrorSystem, at_radius, shares
 Found = TypeVar("Found")
 
 LEAST_SHARE = 1e-3  # of alpha; as a channel's share tends to 0, the gain can grow without limit
-PRICE = 2e-4  # the cost is weighted by alpha to this power, so a faster filter has to buy something
+NEAR = 2  # decades of alpha on either side of the plant's rate
+PRICE = 2e-3  # of each decade beyond, in decades of cost, so that an extreme filter has to buy something
 MOST_DECADES = 30
 MOST_ROUNDS = 200
 
@@ -30,9 +30,7 @@ def covariance_gain(plant: Any) -> Array:
     except Unverified:
         # A marginal mode that nothing drives has no best gain, so a little noise is made up for it.
         size = np.abs(plant.sigma).max(initial=0) or 1
-        return _least_gain(
-            attrs.evolve(plant, sigma=np.hstack([plant.sigma, 1e-5 * size * np.eye(len(plant.Cz.T))]))
-        )
+        return _least_gain(plant.replace(sigma=np.hstack([plant.sigma, 1e-5 * size * np.eye(len(plant.Cz.T))])))
 
 
 def _least_gain(plant: Any) -> Array:
@@ -47,10 +45,7 @@ def _least_gain(plant: Any) -> Array:
             errors = ErrorSystem.closed(plant, A, L, inputs)
             cost, g = errors.cost(plant.Cz, alpha)
             promised = np.trace(plant.Cz @ Q @ plant.Cz.T)
-            if (
-                unstable_mode(errors.shifted(alpha)) is not None
-                or not 0.01 * promised <= cost <= 1.01 * promised
-            ):
+            if unstable_mode(errors.shifted(alpha)) is not None or not 0.01 * promised <= cost <= 1.01 * promised:
                 raise Unverified("the Riccati equation has no accurate stabilising solution")
             if cost >= before * (1 - 1e-5):
                 break
@@ -91,7 +86,7 @@ def paper_gain(problem: Problem, solver: Solver) -> tuple[Array, dict[str, float
 
 
 def _best_over_alpha(at: Callable[[float], tuple[float, Found]], rate: float) -> Found:
-    """What `at` finds at the least cost: by decades around `rate`, further while an end wins, then closely."""
+    """What `at` finds at the least cost: by decades around `rate`, on while an end wins, then closely."""
     from scipy.optimize import minimize_scalar
 
     costs: dict[float, float] = {}
@@ -101,17 +96,15 @@ def _best_over_alpha(at: Callable[[float], tuple[float, Found]], rate: float) ->
         if decade not in costs:
             try:
                 value, found[decade] = at(rate * 10.0**decade)
-                costs[decade] = math.log10(value + 1e-300) + PRICE * decade
+                costs[decade] = math.log10(value + 1e-300) + PRICE * max(abs(decade) - NEAR, 0)
             except (Infeasible, Unverified, np.linalg.LinAlgError):
                 costs[decade] = math.inf
         return costs[decade]
 
-    low, high = -2, 2
+    low, high = -NEAR, NEAR
     while (best := min(range(low, high + 1), key=cost)) in (low, high) and high - low < MOST_DECADES:
         low, high = low - (best == low), high + (best == high)
     if not found:
-        raise Unverified(
-            "a certificate exists, but no alpha gave one. Choose units that bring the data nearer 1"
-        )
+        raise Unverified("a certificate exists, but no alpha gave one. Try units that bring the data nearer 1")
     minimize_scalar(cost, bounds=(best - 1, best + 1), options={"xatol": 3e-3})
     return found[min(found, key=cost)]

@@ -38,7 +38,7 @@ class ErrorSystem:
         """The least tr(Cz Q Cz') at this sum of the alphas, and the g_j that it shares them out by."""
         X = lyapunov(self.shifted(alpha).T, Cz.T @ Cz)
         g = np.sqrt([abs(np.vdot(G, X @ G)) for G in self.G])
-        return abs(np.vdot(X, self.N)) + (g.sum() ** 2 / alpha if len(g) else 0), g
+        return float(abs(np.vdot(X, self.N)) + (g.sum() ** 2 / alpha if len(g) else 0)), g
 
     def best_alphas(self, Cz: Array) -> Array:
         from scipy.optimize import minimize_scalar

@@ -49,17 +49,11 @@ class Dissipation(Certificate):
                 "the proof needs the same plant at every site. Leave this key out if that is so",
                 "uncertainty.varying",
             )
-        if self.form == "lft" and not (
-            self.method == "paper" and isinstance(problem.uncertainty, Polynomial)
-        ):
-            raise InputError(
-                'only method = "paper" on a polynomial builds a loop. Leave this key out', "form"
-            )
+        if self.form == "lft" and not (self.method == "paper" and isinstance(problem.uncertainty, Polynomial)):
+            raise InputError('only method = "paper" on a polynomial builds a loop. Leave this key out', "form")
         for size, key in (("n", "plant.A1"), ("nf", "filter.Af1")):
             if (order := problem.sizes.get(size, 0)) > MOST_STATES:
-                raise InputError(
-                    f"there are {order} states, and the limit is {MOST_STATES}. Reduce the order", key
-                )
+                raise InputError(f"there are {order} states, and the limit is {MOST_STATES}. Reduce the order", key)
         vertices(problem)  # refuses a form that is too large, or cannot be built
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
@@ -72,9 +66,7 @@ class Dissipation(Certificate):
                 "plant and a stable filter. Correct the model, or reduce its uncertainty"
             )
         try:
-            return (
-                self._certified(problem, solver) if problem.filter.given else self._designed(problem, solver)
-            )
+            return self._certified(problem, solver) if problem.filter.given else self._designed(problem, solver)
         except (Infeasible, Unverified) as failure:
             if not solver.solvable(problem, theorem.stability):
                 raise Infeasible(
@@ -105,9 +97,7 @@ class Dissipation(Certificate):
             f"(sum of |error|^2 over {_SUMMED_OVER[m]}) <= {bounds[m]}^2 (sum of |w|^2 over i+j <= n)"
             for m in self.measures
         )
-        alpha = " and every alpha in the simplex that is the same at all sites" * (
-            problem.uncertainty is not None
-        )
+        alpha = " and every alpha in the simplex that is the same at all sites" * (problem.uncertainty is not None)
         return (
             f"For all constant delays{alpha}, plant and filter are stable and {claims} for every n and every "
             "disturbance w, provided that both start from rest: all signals are zero outside i, j >= 0."

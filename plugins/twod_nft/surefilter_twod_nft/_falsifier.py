@@ -69,9 +69,7 @@ def instability(problem: Problem) -> WorstCase | None:
     for alpha in alphas:
         if wave := _lasting_wave(_stacked(family.at(alpha), delays, THETAS)[0]):
             details = {"alpha": alpha, "delays": delays, **wave.details}
-            return WorstCase(
-                math.inf, f"the plant {wave.description}{_where(alpha, delays, family)}", details
-            )
+            return WorstCase(math.inf, f"the plant {wave.description}{_where(alpha, delays, family)}", details)
     if f.given and (wave := _lasting_wave(_phase(THETAS) * f.Af1 + f.Af2)):
         return WorstCase(math.inf, f"the filter {wave.description}", wave.details)
     return None
@@ -131,9 +129,7 @@ def _lasting_wave(A: Array) -> WorstCase | None:
     )
 
 
-def _highest(
-    height: Callable[[Array, Array], Array], alphas: Array, grid: Array
-) -> tuple[float, Array, Array]:
+def _highest(height: Callable[[Array, Array], Array], alphas: Array, grid: Array) -> tuple[float, Array, Array]:
     """The greatest height(alpha, angles) found, and where: on the grids, then by shrinking random steps."""
     heights = np.array([height(alpha, grid) for alpha in alphas])
     best = np.argsort(-heights.max(axis=1))[:STARTS]

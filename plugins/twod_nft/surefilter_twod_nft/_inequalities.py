@@ -116,9 +116,7 @@ def paper(corners: list[Vertex], gains: Gains, measure: str, shared: Unknowns) -
             Ek, Fk = own.symmetric("E" + k, q), own.symmetric("F" + k, p)
             Kk, Vk = unknown.full("K" + k, q, q), unknown.full("V" + k, p, p)
             M += P + blockdiag(Q, zeros(N - len(Q), N - len(Q)))
-            F += (
-                -sq(stack(s.x, s.f), P) - sq(xd, Q) + sq(s.p, Fk) + sq(qk, Ek) + He(qk.T @ Kk @ (s.q(V) - qk))
-            )
+            F += -sq(stack(s.x, s.f), P) - sq(xd, Q) + sq(s.p, Fk) + sq(qk, Ek) + He(qk.T @ Kk @ (s.q(V) - qk))
             F += gain(V, gains, s, tk, unknown) if measure == "hinf" else -sq(s.w) / 2
             if p:
                 yield sq(any_q, Ek) + sq(any_p, Fk) + He(any_p.T @ Vk @ (V.Delta @ any_q + any_p)) > 0

@@ -49,9 +49,7 @@ def _frequencies(simulation: Simulation, over_both: Axes, over_one: Axes) -> Non
     over_one.plot(along_j, gain.max(axis=0), label="at this alpha")
     if bound:
         over_one.axhline(bound, **CERTIFIED)
-    over_one.set(
-        title="worst error gain", xlabel="rad per column", ylim=(0, 1.1 * max(bound or 0, gain.max()) or 1)
-    )
+    over_one.set(title="worst error gain", xlabel="rad per column", ylim=(0, 1.1 * max(bound or 0, gain.max()) or 1))
     over_one.legend(loc="best")
 
 

@@ -66,18 +66,14 @@ class Wavefront(Simulator):
                     "alpha",
                 )
             if abs(self.alpha.sum() - 1) > 1e-6:
-                raise InputError(
-                    f"the entries add up to {self.alpha.sum():.7g}. Make them add up to 1", "alpha"
-                )
+                raise InputError(f"the entries add up to {self.alpha.sum():.7g}. Make them add up to 1", "alpha")
         order = problem.sizes["nf" if problem.filter.given else "n"]
         if self.xhat0 is not None and self.xhat0[order:].any():
             raise InputError(
                 f"this has {len(self.xhat0)} entries, but the filter has {order} states. Shorten it", "xhat0"
             )
 
-    def simulate(
-        self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None
-    ) -> Simulation:
+    def simulate(self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None) -> Simulation:
         plant, family = problem.plant, Family.of(problem.plant, problem.uncertainty)
         alpha = np.ones(family.parameters) if self.alpha is None else self.alpha
         alpha = alpha / alpha.sum()
@@ -87,9 +83,7 @@ class Wavefront(Simulator):
         starts = [np.zeros(0) if start is None else start for start in (self.x0, self.xhat0)]
         if any(start.any() for start in starts):
             signals = _signals(problem, M, w, *starts)
-            notes.append(
-                "The bound is for a start from rest, so the observed gain is that of a second run, from rest."
-            )
+            notes.append("The bound is for a start from rest, so the observed gain is that of a second run, from rest.")
         observed = _gains(from_rest["square_error"], from_rest["square_disturbance"])
         if not np.isfinite(signals["square_error"].sum() + signals["square_disturbance"].sum()):
             notes.append("The simulation overflowed. Use a smaller disturbance or initial state.")
@@ -118,9 +112,7 @@ class Wavefront(Simulator):
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         unstable, searches = instability(problem), {"hinf": worst_gain, "energy_to_peak": worst_peak}
-        return {
-            measure: unstable or searches[measure](problem) for measure in measures if measure in searches
-        }
+        return {measure: unstable or searches[measure](problem) for measure in measures if measure in searches}
 
     def _disturbances(self, count: int) -> Array:
         """As (row, column, entry). By default each entry is a fading ripple of rising frequency."""

@@ -32,7 +32,7 @@ class OnSimplex(Uncertainty):
 
     def sample(self, plant: Any, rng: np.random.Generator) -> Any:
         family = Family.of(plant, self)
-        return attrs.evolve(plant, **family.at(rng.dirichlet(np.ones(family.parameters))))
+        return plant.replace(**family.at(rng.dirichlet(np.ones(family.parameters))))
 
 
 @table("twod_nft.nft")

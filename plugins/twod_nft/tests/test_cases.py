@@ -50,7 +50,7 @@ def test_at_its_own_delay_the_heat_equation_needs_no_filter():
 
 def test_the_bound_of_example_1_is_nearly_attained_at_long_delays():
     design = assert_expected(CASES / "ex1_hinf.toml")
-    plant = attrs.evolve(design.problem.plant, d1=101, d2=37)
+    plant = design.problem.plant.replace(d1=101, d2=37)
     problem = attrs.evolve(design.problem, plant=plant, filter=design.filter)
     attained = problem.simulation.falsify(problem, ["hinf"])["hinf"].value
     assert 0.998 * 3.071 <= attained <= design.bounds["hinf"]

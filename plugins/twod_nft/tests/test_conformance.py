@@ -35,9 +35,13 @@ def uncertainties(draw, plant):
         return {name: getattr(plant, name) + M for name, M in changes(shapes | linear_only).items()}
 
     kind = draw(st.sampled_from(["nft", "polynomial", "polytope", "none"]))
-    if kind == "polynomial":
-        powers = draw(st.sampled_from([(2, 0), (1, 1), (1, 2)][: 4 - n]))
-        terms = [{"powers": (0, 1), **changes(shapes | linear_only)}, {"powers": powers, **changes(shapes)}]
+    if kind == "polynomial":  # one matrix is quadratic, which keeps the paper's loop small
+        name = draw(st.sampled_from(sorted(shapes)))
+        powers = draw(st.sampled_from([(2, 0), (1, 1)]))
+        terms = [
+            {"powers": (0, 1), **changes(shapes | linear_only)},
+            {"powers": powers, **changes({name: shapes[name]})},
+        ]
         return Polynomial(term=terms)
     if kind == "nft":
         inputs, outputs = draw(st.sampled_from([(1, 1), (1, 2), (2, 1)]))

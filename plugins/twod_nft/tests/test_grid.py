@@ -117,7 +117,7 @@ def test_the_reported_peak_is_that_of_the_impulse_response(design):
 
 
 def test_the_peak_search_shortens_huge_delays_and_says_so(design):
-    problem = attrs.evolve(design.problem, plant=attrs.evolve(design.problem.plant, d1=10**6))
+    problem = attrs.evolve(design.problem, plant=design.problem.plant.replace(d1=10**6))
     case = problem.simulation.falsify(problem, ["energy_to_peak"])["energy_to_peak"]
     assert "with the delays (15, 3)" in case.description
     assert 0 < case.value <= design.bounds["energy_to_peak"]

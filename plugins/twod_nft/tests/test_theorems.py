@@ -2,7 +2,6 @@
 
 import math
 
-import attrs
 import numpy as np
 import pytest
 
@@ -30,9 +29,7 @@ def scalar(**matrices):
 
 @both_methods
 @pytest.mark.parametrize(("Ad2", "stable"), [(0.29, True), (-0.29, True), (0.31, False), (-0.31, False)])
-def test_a_scalar_plant_is_stable_for_all_delays_while_its_moduli_add_up_to_less_than_one(
-    method, Ad2, stable
-):
+def test_a_scalar_plant_is_stable_for_all_delays_while_its_moduli_add_up_to_less_than_one(method, Ad2, stable):
     assert is_stable(sf.Problem(scalar(Ad1=-0.1, Ad2=Ad2), certificate=Hinf(method=method))) is stable
 
 
@@ -57,7 +54,7 @@ def test_a_plant_that_only_other_delays_upset_fails_the_stability_test(method):
     design = sf.design(sf.Problem(plant, certificate=Hinf(method=method)))
     assert design.status == "infeasible"
     assert "stability test (Theorem 1)" in design.reason
-    assert "the plant is unstable" in sf.design(sf.Problem(attrs.evolve(plant, d2=12))).reason
+    assert "the plant is unstable" in sf.design(sf.Problem(plant.replace(d2=12))).reason
 
 
 @both_methods
@@ -66,7 +63,7 @@ def test_a_plant_that_only_other_delays_upset_fails_the_stability_test(method):
     ("parts", "reason"),
     [
         ({"plant": scalar(A1=2, A2=0), "filter": ZERO}, "the plant is unstable"),
-        ({"plant": scalar(), "filter": attrs.evolve(ZERO, Af1=0.6, Af2=-0.6)}, "the filter is unstable"),
+        ({"plant": scalar(), "filter": ZERO.replace(Af1=0.6, Af2=-0.6)}, "the filter is unstable"),
         (
             {
                 "plant": scalar(),

@@ -12,9 +12,7 @@ from surefilter_twod_nft import FornasiniMarchesini, Hinf, Polynomial
 from surefilter_twod_nft._uncertainty import Family
 from surefilter_twod_nft._vertices import vertices
 
-SHAPES = (
-    dict.fromkeys(["A1", "A2"], (2, 2)) | dict.fromkeys(["B1", "B2"], (2, 1)) | {"C": (1, 2), "D": (1, 1)}
-)
+SHAPES = dict.fromkeys(["A1", "A2"], (2, 2)) | dict.fromkeys(["B1", "B2"], (2, 1)) | {"C": (1, 2), "D": (1, 1)}
 LINEAR_ONLY = {"Ad1": (2, 2), "Ad2": (2, 2), "L": (1, 2)}
 ALPHA = [Fraction(1, 7), Fraction(2, 7), Fraction(4, 7)]
 rational = np.vectorize(Fraction, otypes=[object])
@@ -39,10 +37,7 @@ def evaluated(problem, name):
 
 
 def mixed(corners, weights):
-    return {
-        name: sum(w * getattr(V, name) for w, V in zip(weights, corners, strict=True))
-        for name in vars(corners[0])
-    }
+    return {name: sum(w * getattr(V, name) for w, V in zip(weights, corners, strict=True)) for name in vars(corners[0])}
 
 
 @pytest.mark.parametrize("seed", range(9))
@@ -50,8 +45,7 @@ def test_bernstein_vertices(seed):
     problem = random_polynomial(seed, Hinf())
     g = max(1, *(sum(term["powers"]) for term in problem.uncertainty.term))
     weights = [
-        math.factorial(g)
-        * math.prod(a ** b.count(k) / math.factorial(b.count(k)) for k, a in enumerate(ALPHA))
+        math.factorial(g) * math.prod(a ** b.count(k) / math.factorial(b.count(k)) for k, a in enumerate(ALPHA))
         for b in itertools.combinations_with_replacement(range(3), g)
     ]
     M = mixed(vertices(problem), weights)

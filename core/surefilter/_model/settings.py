@@ -16,7 +16,7 @@ _NAME = re.compile(r"(\w+)\.(\w+)((?:\[\d+(?:, ?\d+)?\](?:\.\w+)?)*)")
 
 
 def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
-    """The table, and the way to the value within it. Indices count from 1: plant.A[2,1], uncertainty.vertex[1].A[2,1]."""
+    """The table, and the way to the value within it. Indices count from 1, as in uncertainty.vertex[1].A[2,1]."""
     match, parts = _NAME.fullmatch(name), problem._parts()
     if not match:
         raise InputError("write TABLE.KEY, or TABLE.KEY[ROW,COLUMN] for one entry", name)
@@ -28,7 +28,7 @@ def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
         raise InputError(f"{parts[heading].kind} has no such key. {suggestion(key, dict.fromkeys(known))}", name)
     way: list[Any] = [key, *(int(word) - 1 if word.isdecimal() else word for word in re.findall(r"\w+", rest))]
     try:
-        value = parts[heading]._plain()
+        value: Any = parts[heading]._plain()
         for step in way if rest else ():
             value = value[len(value) if step == -1 else step]
     except (LookupError, TypeError):

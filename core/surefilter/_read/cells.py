@@ -98,7 +98,7 @@ class Numbers:
         if not _FORMS[mark].fullmatch(text):
             if is_number(text):
                 raise BadCell(
-                    f"{shown(text)} does not have the decimal mark '{mark}' of other cells. Use one mark, or give --decimal"
+                    f"{shown(text)} lacks the decimal mark '{mark}' of other cells. Use one, or give --decimal"
                 )
             raise BadCell(
                 f"{shown(text_of(cell))} is not a number. Correct it, or leave it blank or NA if it is missing"
@@ -156,7 +156,7 @@ class Dates:
         match = _DAY_AND_MONTH.match(text)
         if match and self.day_first is None and int(match[1]) != int(match[3]):
             raise BadCell(
-                f"{shown(text)} may be day first or month first. Write 2024-01-31, or give --date-format such as %d/%m/%Y"
+                f"{shown(text)} is ambiguous: day or month first? Write 2024-01-31, or give --date-format %d/%m/%Y"
             )
         if match and int(match[3 if self.day_first else 1]) > 12:
             raise BadCell(f"{shown(text)} has day and month in another order than other cells. Write them all alike")

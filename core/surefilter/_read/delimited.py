@@ -123,8 +123,8 @@ def read_matrix(path: Path, *, decimal: str | None = None, limit: int = _limits.
         def merit(sheet: Sheet) -> tuple[bool, bool, float]:
             rows = [cells for _, cells in sheet.head() if not text_of(cells[0]).lower().startswith("sep=")]
             splits = any(len(cells) > 1 for cells in rows)
-            numeric = np.mean([is_number(cell) or not text_of(cell) for cells in rows for cell in cells] or [0])
-            return splits and numeric > 0.5, sheet.separator in "\t;" and splits, numeric
+            numeric = np.mean([is_number(cell) or not text_of(cell) for cells in rows for cell in cells] or [False])
+            return splits and bool(numeric > 0.5), sheet.separator in "\t;" and splits, float(numeric)
 
         sheet = max(sheets(path), key=merit)
         rows = [
@@ -136,7 +136,7 @@ def read_matrix(path: Path, *, decimal: str | None = None, limit: int = _limits.
         for number, cells in rows:
             if len(cells) < width and sheet.separator:
                 raise InputError(
-                    f"row {number} has {len(cells)} cells, and others have {width}. Keep only the numbers, in rows of one length"
+                    f"row {number} has {len(cells)} cells, and others have {width}. Give numbers only, in even rows"
                 )
         columns = list(itertools.zip_longest(*(cells[:width] for _, cells in rows)))
         values = []

@@ -58,7 +58,7 @@ def _chunk(
             if failed.any():
                 why = "mixes a detection limit with other columns" if limited[failed.argmax()] else "is not finite"
                 raise InputError(
-                    f"row {rows[int(failed.argmax())]}: {shown(str(channel.formula))} {why}. Correct the cell, or leave it blank"
+                    f"row {rows[int(failed.argmax())]}: {shown(str(channel.formula))} {why}. Correct or blank the cell"
                 )
         return values, censored
 

@@ -95,7 +95,7 @@ class _Run:
             whole_days = t.dtype.kind == "M" and (t == t.astype("datetime64[D]")).all()
             self.time_unit = getattr(self.design._runtime, "time_unit", None) or ("d" if whole_days else "s")
             self.notes.append(
-                f"The model's unit of time is taken to be one {UNITS[self.time_unit][0]}. If it is not, give --time-unit."
+                f"The model's unit of time is taken as one {UNITS[self.time_unit][0]}. If not, give --time-unit."
             )
 
     def filtered(self, subject: str, chunk: Chunk, rows: Array) -> Estimates:

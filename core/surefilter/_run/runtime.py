@@ -20,6 +20,7 @@ class Runtime(ABC):
     missing         what stands in for a missing reading: the last one ("hold"), or "zero"
     losses_covered  whether the guarantee allows for a sample that is lost in all its channels
     holds_covered   whether it allows for held and censored readings, as bounded errors of the sensor
+    start_covered   whether it holds from the first sample, rather than once the start is forgotten
     longest_gap     in continuous time, the longest hold that counts as covered; 0 if none does
     y_range         the lowest and highest readings that the guarantee allows, as two arrays
     memory          the time in which the filter forgets a bad sample
@@ -35,6 +36,7 @@ class Runtime(ABC):
     missing: Literal["hold", "zero"] = "hold"
     losses_covered: bool = False
     holds_covered: bool = False
+    start_covered: bool = True
     longest_gap: float = np.inf
     y_range: tuple[Array, Array] | None = None
     memory: float = 0.0

@@ -77,6 +77,7 @@ class LiveFilter:
         self._clock = Timekeeper(getattr(runtime, "period", None), UNITS[time_unit][1])
         self._state: Any = None
         self._last: tuple[Array, Array, Array, Array] | None = None  # t, y, u and missing of the latest row
+        self._unread: Any = True  # for each channel
         self._doubted_until = -math.inf
         self._doubts: Counter[str] = Counter()
         self._rows = self._uncovered = 0
@@ -85,7 +86,7 @@ class LiveFilter:
         """Whether the guarantee covers the latest estimate."""
 
     def step(self, y: Any, t: Any = None, u: Any = None) -> Array:
-        """Take one sample (for a 2-D filter, one row) and return the estimate at its time. NaN marks a missing reading."""
+        """The estimate after one more sample, or for a 2-D filter one more row. NaN marks a missing reading."""
         z: Array = self.run([y], None if t is None else [t], None if u is None else [u]).z[0]
         return z
 
@@ -118,6 +119,10 @@ class LiveFilter:
         missing, before = np.isnan(y), self._last
         gaps = np.diff(elapsed, prepend=elapsed[0] if before is None else before[0])
         doubts = _doubts(runtime, y, u, missing, gaps, censored)
+        doubts["the filter has only just started"] = (gaps == 0) & (not runtime.start_covered)
+        unread = np.logical_and.accumulate(missing) & self._unread if missing[0].any() else missing[:1]
+        if runtime.holds_covered and unread.any():
+            doubts["a channel has had no reading yet"] = unread.any(axis=1)
 
         state = runtime.start(self._xhat0, y[0]) if before is None else self._state
         y = np.nan_to_num(y) if runtime.missing == "zero" else _held(y, before and before[1])
@@ -134,7 +139,7 @@ class LiveFilter:
                 np.isfinite(z).all(axis=1).argmin(),
             )
 
-        self._clock, self._state = clock, state
+        self._clock, self._state, self._unread = clock, state, unread[-1]
         self._last = tuple(column[-1].copy() for column in rows)
         covered = self._covered(elapsed, doubts, runtime.memory)
         columns = dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 from surefilter import _limits
 from surefilter._solve.answer import Answer, Effort
 from surefilter._solve.program import Program, triangle
-from surefilter._solve.schur import BlockSchur
+from surefilter._solve.schur import Block, fastest
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
@@ -68,7 +68,7 @@ class Kkt:
         self.G, self.weights = program.G, 2 - program.diagonal
         self.G_transposed = self.G.T
         self.linear = sparse.csr_array(program.G[program.starts[scalars]])
-        self.schurs = [BlockSchur(program, block) for block in blocks]
+        self.schurs = [fastest(Block(program, block)) for block in blocks]
         self.H = np.empty((len(program.c), len(program.c)))
 
     def spread(self, packed: Array) -> Array:

@@ -12,13 +12,13 @@ from surefilter._errors import Infeasible, Unverified
 from surefilter._solve.answer import Answer, Backend, Effort
 from surefilter._solve.program import Program
 from surefilter._solve.routes import routes
-from surefilter._solve.scaling import equilibrated, scaled_around
+from surefilter._solve.scaling import equilibrated, scaled_around, with_unit_columns
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
 Result = TypeVar("Result")
 
-MARGIN = 1e-7  # by which each scaled inequality is asked to hold
+MARGIN = 2e-7  # by which each scaled inequality is asked to hold
 SHARP = 5e-4  # an objective this close to the optimum ends the search
 BACK_OFF = (1e-3, 1e-2, 4e-2, 0.2)
 NO_MARGIN = 1e-8  # a best normalised margin below this is evidence that there is no solution
@@ -66,20 +66,21 @@ class Ladder(Generic[Result]):
 
     def minimise(self, backend: Backend, program: Program) -> Array | None:
         """Solve, and again in the scale of the answer. Returns the last point that looked like an optimum."""
-        nearly_optimal, size = None, np.abs(program.c).max()
-        for attempt in range(4):
+        nearly_optimal, size, margin = None, np.abs(program.c).max(), MARGIN
+        for attempt in range(6):
             size = size or 1.0
-            answer = self.run(backend, attrs.evolve(program.with_margin(MARGIN), c=program.c / size))
+            answer = self.run(backend, attrs.evolve(program.with_margin(margin), c=program.c / size))
             if answer.x is None:
                 self.tried.append(f"minimising ({answer.status})")
                 break
             x = answer.x * program.unit
             if np.isfinite(answer.floor):
-                self.floor, nearly_optimal = size * (answer.floor - MARGIN * answer.price), x
+                self.floor, nearly_optimal = size * (answer.floor - margin * answer.price), x
             before = self.best_cost
             self.offer(x)
             if self.within(SHARP) or (attempt and not self.best_cost < before - SHARP * abs(self.best_cost)):
                 break
+            margin = 10 * MARGIN if self.best is None else MARGIN
             size = np.abs(self.cost) @ np.abs(x)
             program = scaled_around(program, answer.x)
         return nearly_optimal
@@ -101,8 +102,14 @@ class Ladder(Generic[Result]):
                 self.offer(answer.x[:-1] * program.unit)
 
     def has_solution(self, backend: Backend) -> bool:
-        """False only on evidence: with the constant term weighted by a new unknown, no margin is positive."""
-        program = self.program
+        """False only on evidence, which a strictly feasible point in the user's own units would overturn."""
+        if self.has_margin(backend, self.program):
+            return True
+        self.has_margin(backend, with_unit_columns(self.program, 1 / self.program.row_scale))
+        return self.inside is not None
+
+    def has_margin(self, backend: Backend, program: Program) -> bool:
+        """False if no margin is positive, with the constant term weighted by a new unknown and the trace bounded."""
         homogeneous = attrs.evolve(program.with_unknown(program.F), F=np.zeros_like(program.F))
         homogeneous = homogeneous.with_limit(-np.eye(1, len(homogeneous.c), len(program.c))[0], 0.0)
         identity = homogeneous.diagonal
@@ -111,13 +118,13 @@ class Ladder(Generic[Result]):
         if answer.x is None:
             return True
         x, weight, margin = answer.x[:-2], answer.x[-2], answer.x[-1]
-        if weight > 0 and program.largest_eigenvalues(x / weight).max() < 0:
+        if weight > 0 and program.largest_eigenvalues(x / weight).max() < -1e-12 / weight:
             self.inside = x / weight * program.unit
             return True
         return bool(max(margin, -answer.floor) > NO_MARGIN)
 
     def around(self, x: Array) -> Program:
-        return scaled_around(self.program, x / self.program.unit)
+        return scaled_around(self.program, x / self.program.unit, least=1e-20 if self.inside is x else 1e-4)
 
     def run(self, backend: Backend, program: Program, precise: bool = False) -> Answer:
         seconds = self.deadline - time.monotonic()

@@ -123,14 +123,16 @@ class Program:
         )
 
 
-def lowered(lines: Iterable[Inequality], unknowns: Unknowns) -> Program:
+def lowered(theorem: Iterable[Inequality], unknowns: Unknowns) -> Program:
     """The program of a theorem. Lines without unknowns are left to the proof."""
-    lines = list(lines)
+    lines = []
+    for line in theorem:  # refuse a huge theorem before all of it is written down
+        lines.append(line)
+        require_memory(3 * 8 * unknowns._count**2, f"{unknowns._count} or more unknowns")
     count = unknowns._count
     matrices = [line._matrix for line in lines if line._relation in ("<", "<=") and line._matrix._value is None]
     if not matrices:
         raise TypeError("the theorem has no inequality with an unknown in it")
-    require_memory(3 * 8 * count**2, f"{count} unknowns")
     terms = [symmetric_terms(M) for M in matrices]
     pairs = (pair for block in terms for pairs in block.products.values() for pair in pairs)
     products = sum(np.count_nonzero(L) * np.count_nonzero(R) for L, R in pairs)

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger("surefilter")
 
+QUICK = 1500  # unknowns
+
 Theorem: TypeAlias = "Callable[[Problem, Unknowns], Iterable[Inequality]]"
 Recovery: TypeAlias = "Callable[[Problem, Mapping[str, Any]], Mapping[str, Any]]"
 
@@ -79,8 +81,12 @@ class Solver:
         return ladder.climb()
 
     def solvable(self, problem: Problem, theorem: Theorem) -> bool:
-        """False if there is evidence that `theorem` has no solution."""
-        ladder = Ladder(_lowered(problem, theorem)[0], self._name, self._deadline, lambda x: x)
+        """False if a quick test finds evidence that `theorem` has no solution. A large one is not tested."""
+        unknowns = Unknowns()
+        lines = list(theorem(problem, unknowns))
+        if unknowns._count > QUICK:
+            return True
+        ladder = Ladder(lowered(lines, unknowns), self._name, self._deadline, lambda x: x)
         for _, backend in ladder.routes:
             if not ladder.has_solution(backend):
                 return False

@@ -31,7 +31,8 @@ class Norm(Certificate):
         return search(problem, solver)
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        stable = "The error is" if isinstance(problem.filter, Observer) else "Plant and filter are"
+        observer = isinstance(problem.filter, Observer)
+        stable, start = ("The error is", "error") if observer else ("Plant and filter are", "state")
         if problem.uncertainty is None:
             scope = "if the plant is exactly as modelled"
         elif not problem.uncertainty.varying:
@@ -43,7 +44,7 @@ class Norm(Certificate):
         else:
             scope = "for a plant that moves in the uncertainty set in any way"
         claim = self.claim.format(bounds[self.measure])
-        return f"{stable} exponentially stable and, from zero initial {'error' if isinstance(problem.filter, Observer) else 'state'}, {claim}, {scope}."
+        return f"{stable} exponentially stable and, from zero initial {start}, {claim}, {scope}."
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         plant = problem.plant

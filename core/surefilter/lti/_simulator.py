@@ -95,11 +95,11 @@ class LinearSimulator(MonteCarlo):
         if problem.uncertainty:
             yield "The plant is one constant member of the uncertainty set, drawn by the seed."
         if getattr(problem.certificate, "measure", "") == "h2" and not self._is_white(problem):
-            yield "With a given disturbance, h2 is observed as the peak error for unit energy. Leave it out for white noise."
+            yield "With a given disturbance, h2 is seen as the peak error for unit energy. Omit it for white noise."
         ideal = signals["square_error"].sum()
         if not problem.plant.discrete and (sampled := signals["sampled_square_error"].sum()) > 1.2 * ideal > 0:
             yield (
-                f"The observed error is that of the continuous filter. The plotted estimate holds y for {clock.step:.3g}, "
+                f"The observed error is the continuous filter's. The plotted estimate holds y for {clock.step:.3g}, "
                 f"and its RMS error is {np.sqrt(sampled / ideal):.3g} times as large. A shorter step closes the gap."
             )
 

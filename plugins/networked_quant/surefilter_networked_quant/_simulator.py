@@ -55,7 +55,7 @@ class ChannelSimulator(MonteCarlo):
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
         for sensor, share in enumerate(signals["outside_sector"].mean(axis=0), 1):
             if share:
-                yield f"Sensor {sensor} left its sector in {100 * share:.3g} % of the samples, which voids the guarantee."
+                yield f"Sensor {sensor} left its sector in {100 * share:.3g} % of samples: that voids the guarantee."
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         return {"hinf": worst_case(problem)}

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import signal
+
+import surefilter as sf
+from surefilter.lti import Hinf, StateSpace
+
+control = pytest.importorskip("control")
+
+A, C, G = np.array([[0.2, 1], [-0.7, -0.4]]), np.array([[1.0, 0]]), np.array([[0.0], [1]])
+B, D = np.hstack([G, 0 * G]), np.array([[0, 0.3]])
+
+
+@pytest.mark.parametrize(("dt", "kalman"), [(0, "lqe"), (0.1, "dlqe"), (True, "dlqe")])
+def test_the_default_design_is_python_controls_kalman_filter(dt, kalman):
+    design = sf.design(sf.Problem(control.ss(A, B, C, D, dt)))
+    K, P, _ = getattr(control, kalman)(A, G, C, 1, 0.09)
+    np.testing.assert_allclose(design.filter.K, K, rtol=1e-8)
+    assert design.bounds["h2"] == pytest.approx(np.trace(P) ** 0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_the_filter_comes_back_as_a_model_whose_error_has_the_certified_norm(dt):
+    design = sf.design(sf.Problem(control.ss(A, B, C, D, dt), certificate=Hinf()))
+    error = control.ss(A, B, np.eye(2), 0, dt) - design.to_control() * control.ss(A, B, C, D, dt)
+    frequencies = np.linspace(0, np.pi / (dt or 0.1), 20_001)
+    peak = np.linalg.norm(error.frequency_response(frequencies).frdata, 2, axis=(0, 1)).max()
+    assert design.lower_bounds["hinf"] == pytest.approx(peak, rel=1e-4)
+    assert control.norm(error, "inf", method="scipy") == pytest.approx(design.bounds["hinf"], rel=1e-3)
+
+
+def test_scipy_models_go_in_and_come_out():
+    plant = StateSpace.from_system(signal.StateSpace(A, B, C, D, dt=0.1), L=[0, 1])
+    design, y = sf.design(sf.Problem(plant)), np.sin(np.arange(50.0))
+    np.testing.assert_allclose(signal.dlsim(design.to_scipy(), y)[1], design.run(y).z, atol=1e-12)
+    assert sf.design(sf.Problem(signal.StateSpace(A, B, C, D))).to_scipy().dt is None

@@ -57,7 +57,7 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int], vertex_p
         with _explained(entry):
             for coefficient, term in terms(entry.formula):
                 if (term, entry.column) not in known:
-                    found = factors(term, entry.column, box, cells(box, term.variables - {term.value}))
+                    found = factors(term, entry.column, box, cells(box, term.variables if term.args else ()))
                     known[term, entry.column] = {c: _ball(factor) for c, factor in found.items()}
                 weight, error = _ball(coefficient)
                 for column, (mid, rad) in known[term, entry.column].items():

@@ -6,6 +6,7 @@ from hypothesis import settings
 
 import surefilter as sf
 from surefilter._cli import main
+from surefilter._plugins.registry import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -26,5 +27,12 @@ def cli(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def designed():
-    """The design of an example, made once."""
-    return cache(sf.design)
+    """The design of an example, made once. Without its plugin the test is skipped."""
+
+    @cache
+    def design(name):
+        if registry().absence(name.partition("/")[0]):
+            pytest.skip("its plugin is not installed")
+        return sf.design(name)
+
+    return design

@@ -13,7 +13,7 @@ from surefilter.testing import Conformance, lti_plants
 
 @table("test.covariance")
 class Covariance(Certificate):
-    plants, filters, measure = (StateSpace,), (Observer,), "h2"
+    plants, filters = (StateSpace,), (Observer,)
 
     drops_noise = flag()
     drops_positivity = flag()

@@ -44,7 +44,6 @@ def test_values(text, value):
             "x if x else 1",
             "1j",
             "True",
-            "sin",
             "sin(x, x)",
             "min(x)",
             "x // 2",

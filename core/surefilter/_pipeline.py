@@ -16,9 +16,11 @@ from surefilter._model.parts import Baseline
 from surefilter._model.problem import Problem
 from surefilter._model.values import to_number
 from surefilter._numerics.quiet import numerics
+from surefilter._numerics.systems import mode_text, unstable_mode
 from surefilter._prove.checker import Malformed, Proof, check
 from surefilter._read.design_file import REDO, read_claim
 from surefilter._read.problem_file import load
+from surefilter._run.linear import LinearRuntime
 from surefilter._simulate.simulation import Simulation, WorstCase
 from surefilter._solve.solver import Solver
 from surefilter._types import FilePath
@@ -47,6 +49,7 @@ def design(
     with nullcontext() if isinstance(problem, Problem) else in_file(problem), numerics():
         problem = problem if isinstance(problem, Problem) else load(problem)
         try:
+            _require_stable_filter(problem)
             proof = problem.certificate.search(problem, searcher)
         except Infeasible as reason:
             return Design(problem, "infeasible", str(reason))
@@ -100,6 +103,15 @@ def simulate(design: Design | FilePath, *, executor: Executor | None = None, **k
             problem = attrs.evolve(problem, simulation=simulator)
         problem = attrs.evolve(problem, simulation=problem.simulation.completed(design.bounds, design.witness))
         return problem.simulation.simulate(problem, design.bounds, executor)
+
+
+def _require_stable_filter(problem: Problem) -> None:
+    runtime = problem.filter.runtime(problem) if problem.filter.given else None
+    if (
+        isinstance(runtime, LinearRuntime)
+        and (mode := unstable_mode(runtime.A, discrete=runtime.period != 0)) is not None
+    ):
+        raise Infeasible(f"the given filter is unstable: it has the mode {mode_text(mode)}. Correct it, or design one")
 
 
 def _require_genuine(proof: Proof, problem: Problem, solver: Solver) -> None:

@@ -14,6 +14,7 @@ from surefilter._numerics.systems import (
     discretised,
     frequency_rule,
     hidden_mode,
+    lyapunov,
     mode_text,
     peak,
     resolvent,
@@ -27,7 +28,7 @@ from surefilter._plugins.registry import register
 from surefilter._prove.checker import Proof
 from surefilter._run.linear import LinearRuntime
 from surefilter._run.runtime import GridRuntime, Runtime
-from surefilter._simulate.ito import History, ito_paths
+from surefilter._simulate.ito import History, delay_values, ito_paths
 from surefilter._simulate.monte_carlo import Clock, MonteCarlo, Sample
 from surefilter._simulate.simulation import Simulation, WorstCase
 from surefilter._solve.solver import Solver
@@ -45,8 +46,8 @@ __all__ = [
     "Baseline", "Infeasible", "Proof", "Solver", "Unverified",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
     # simulating and falsifying
-    "Clock", "History", "Sample", "Simulation", "WorstCase", "ito_paths",
-    "discretised", "frequency_rule", "hidden_mode", "mode_text", "peak", "resolvent", "spectral_radius",
+    "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
+    "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
     "unstable_mode", "unstable_root",
     # running
     "GridRuntime", "LinearRuntime", "Runtime", "c_array",

@@ -38,7 +38,7 @@ def test_reasons_name_the_mode_and_the_cure():
     assert "mode 0 " in assert_expected(CASES / "undetectable.toml").reason
     plant = StateSpace(A=0.5, B=1, C=1, D=1)
     assert "unstable mode 0.5. Use the filter lti.observer" in sf.design(sf.Problem(plant, filter=FullOrder())).reason
-    assert "given filter has the unstable mode 0.5" in sf.design(sf.Problem(plant, filter=Observer(K=0))).reason
+    assert "given filter is unstable: it has the mode 0.5" in sf.design(sf.Problem(plant, filter=Observer(K=0))).reason
 
 
 @pytest.mark.parametrize(

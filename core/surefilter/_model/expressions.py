@@ -113,7 +113,7 @@ def _node(tree: ast.expr, text: str, depth: int) -> Expression:
             if abs(number) > 1.7e308:
                 raise InputError(f"{shown(text)} holds a number too large for floating point")
             return Expression("number", value=float(number))
-        case ast.Name(id=name) if name not in FUNCTIONS:
+        case ast.Name(id=name):
             return Expression("pi") if name == "pi" else Expression("variable", value=name)
         case ast.UnaryOp(op=ast.UAdd() | ast.USub() as sign, operand=operand):
             return Expression("neg", nodes(operand)) if isinstance(sign, ast.USub) else nodes(operand)[0]

@@ -34,20 +34,19 @@ class Sizes:
             self.known[size], self.sources[size] = count, f"the {what} of {key}"
         elif expected not in (None, count):
             reason = f" ({size}, set by {self.sources[size.rpartition('*')[2]]})" if isinstance(size, str) else ""
-            raise InputError(f"this has {count} {what}, but needs {expected}{reason}. Correct its size", key)
+            raise InputError(
+                f"the number of its {what} is {count}, but it needs {expected}{reason}. Correct its size", key
+            )
 
     def bind_matrix(self, rows: Size, columns: Size, shape: tuple[int, ...], key: str) -> None:
+        fits_transposed = (
+            rows != columns and self.get(rows) in (None, shape[1]) and self.get(columns) in (None, shape[0])
+        )
         try:
             self.bind(rows, shape[0], "rows", key)
             self.bind(columns, shape[1], "columns", key)
         except InputError as error:
-            transposed = (self.get(columns), self.get(rows))
-            fits = (
-                shape[0] != shape[1]
-                and rows != columns
-                and all(t in (None, s) for s, t in zip(shape, transposed, strict=True))
-            )
-            raise InputError(error.message + (", or transpose it" if fits else ""), key) from None
+            raise InputError(error.message + ", or transpose it" * fits_transposed, key) from None
 
     def oriented(self, rows: Size, columns: Size, flat: Array, key: str) -> Array | None:
         """A flat list as the one row or column that fits, or None while both do."""

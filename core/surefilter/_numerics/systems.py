@@ -41,6 +41,16 @@ def mode_text(mode: complex) -> str:
     return f"{mode.real + 0.0:.4g}" + (f" +- {abs(mode.imag):.4g}j" if mode.imag else "")
 
 
+def lyapunov(A: Array, W: Array, *, discrete: bool = False) -> Array:
+    """The X of A X + X A' + W = 0, or of A X A' - X + W = 0, solved in balanced units."""
+    if not (np.isfinite(A).all() and np.isfinite(W).all()):
+        raise np.linalg.LinAlgError("a Lyapunov equation overflows")
+    A, (unit, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    units = np.outer(unit, unit)
+    X = linalg.solve_discrete_lyapunov(A, W / units) if discrete else linalg.solve_continuous_lyapunov(A, -W / units)
+    return np.asarray(X + X.T) / 2 * units
+
+
 def discretised(A: Array, B: Array, step: float) -> tuple[Array, Array]:
     """The exact step of dx/dt = A x + B v while v is held."""
     n = len(A)

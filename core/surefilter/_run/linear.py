@@ -59,7 +59,7 @@ class LinearRuntime(Runtime):
         decay = -modes.real.max() if period == 0 else -math.log(max(spectral_radius(A), 1e-300))
         memory = -math.log(FORGOTTEN) / decay if decay > 0 else math.inf
         options.setdefault("memory", memory if period == 0 else max(memory, len(A)))
-        if bandwidth is not None and period == 0:
+        if bandwidth is not None and period == 0 and decay > 0:
             options["longest_gap"] = _longest_faithful_hold(A, B, C, D, bandwidth or decay)
         return LinearRuntime(
             A=A,

@@ -190,7 +190,7 @@ def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
     rows, uncovered = sum(live._rows for live in filters), sum(live._uncovered for live in filters)
     warnings = list(filters[0]._runtime.notes)
     if uncovered:
-        causes = "; ".join(f"at {count}, {reason}" for reason, count in doubts.items())
+        causes = "; ".join(f"at {count}, {reason}" for reason, count in sorted(doubts.items()))
         lingering = " The rest follow these within the filter's memory." if uncovered > doubts.total() else ""
         warnings.append(f"The guarantee does not cover {uncovered} of {rows} samples: {causes}.{lingering}")
     return warnings

@@ -7,7 +7,10 @@ import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError
+from surefilter._model.expressions import Expression
 from surefilter._types import Array
+
+TYPED = 1e-6  # a delay may pass its limits by this share, as they are typed to a few digits
 
 
 class History:
@@ -35,6 +38,22 @@ class History:
         if not 0 <= self._now - k < len(self._ring) and k > 0:
             raise ValueError("the delay is negative, or longer than this history keeps")
         return self._ring[k % len(self._ring)] if k > 0 else self._start
+
+
+def delay_values(formula: Expression, t: Array, key: str, *, longest: float, rate: float | None) -> Array:
+    """A delay at the rising times `t`. It is refused, under `key`, if it leaves [0, longest] or grows too fast."""
+    tau, slack = np.broadcast_to(formula(t=t), t.shape), TYPED * longest
+    faults = {
+        "is negative or undefined": ~(tau >= -slack),
+        f"exceeds the longest delay, {longest:g},": tau > longest + slack,
+    }
+    if rate is not None and rate < 1:
+        lag = tau - rate * t
+        faults[f"grows faster than the rate {rate:g}"] = lag > np.minimum.accumulate(lag) + slack
+    for fault, where in faults.items():
+        if where.any():
+            raise InputError(f"'{formula}' {fault} at time {t[where][0]:g}. Correct it, or the plant's limits", key)
+    return np.clip(tau, 0, longest)
 
 
 def ito_paths(

@@ -6,7 +6,7 @@ import itertools
 import logging
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
@@ -27,6 +27,7 @@ from surefilter._types import Array
 from surefilter._write.tables import numbered
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
 log = logging.getLogger("surefilter")
@@ -130,8 +131,12 @@ class MonteCarlo(Simulator):
         """Where this run left the guarantee's assumptions, and what else its reader must know."""
         return ()
 
+    def panels(self, simulation: Simulation) -> Sequence[Callable[[Axes], None]]:
+        """Functions that each draw one more panel over time, under the usual ones."""
+        return ()
+
     def plot(self, simulation: Simulation, figure: FigureBase) -> None:
-        plot_paths(simulation, figure)
+        plot_paths(simulation, figure, self.panels(simulation))
 
     def check(self, problem: Problem) -> None:
         if self.horizon and self.step:
@@ -155,6 +160,11 @@ class MonteCarlo(Simulator):
                 )
         if not np.isfinite(signals["square_error"]).all():
             notes.append("The simulation overflowed. Use a smaller step, disturbance or initial state.")
+        elif any(observed.get(measure, 0) > bound for measure, bound in bounds.items()):
+            notes.append(
+                "An observed value is above its bound. Unless an assumption was left, that is the error of sampling"
+                + (": use more paths." if clock.discrete else " and of stepping: use more paths or a smaller step.")
+            )
         if level := bounds.get("rms") or (self.disturbance is None and bounds.get("h2")):
             signals["ceiling"] = np.full(clock.steps, level)
         elif at_rest and (gain := bounds.get("energy_to_peak") or bounds.get("h2")):

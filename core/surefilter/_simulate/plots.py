@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,18 +10,25 @@ import numpy as np
 from surefilter._numerics.rounding import printed
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
     from surefilter._simulate.simulation import Simulation
 
-MOST_PANELS = 4
+MOST_PANELS = 6
 
 
-def plot_paths(simulation: Simulation, figure: FigureBase) -> None:
+def plot_paths(simulation: Simulation, figure: FigureBase, further: Sequence[Callable[[Axes], None]]) -> None:
     """Truth against estimate on one path, and under them the error over all paths beside its bound."""
     signals, bounds = simulation.signals, simulation.bounds
     t, z, zhat = signals["t"], signals["z"], signals["zhat"]
-    *panels, below = figure.subplots(min(z.shape[1], MOST_PANELS) + 1, sharex=True)
+    count = min(z.shape[1], MOST_PANELS)
+    figure.figure.set_figheight(max(6.5, 1.4 * (count + 1 + len(further))))
+    axes = figure.subplots(count + 1 + len(further), sharex=True)
+    panels, below = axes[:count], axes[count]
+    for draw, panel in zip(further, axes[count + 1 :], strict=True):
+        draw(panel)
+    axes[-1].set_xlabel("time")
     for i, panel in enumerate(panels):
         panel.plot(t, z[:, i, 0], color="0.25", label="truth")
         panel.plot(t, zhat[:, i, 0], color="C1", linestyle="--", label="estimate")
@@ -32,7 +40,7 @@ def plot_paths(simulation: Simulation, figure: FigureBase) -> None:
     below.plot(t, np.sqrt(signals["square_error"].sum(axis=1)), color="C0", label="RMS error over the paths")
     if "ceiling" in signals:
         below.plot(t, signals["ceiling"], color="C3", linestyle=":", label="certified")
-    below.set(xlabel="time", ylabel="error", ylim=(0, None))
+    below.set(ylabel="error", ylim=(0, None))
     below.legend(loc="upper right", ncols=2)
     compared = (
         f"{m}: observed {value:.3g}, certified {printed(bounds[m])}" for m, value in simulation.observed.items()

@@ -20,19 +20,19 @@ Result = TypeVar("Result")
 
 MARGIN = 2e-7  # by which each scaled inequality is asked to hold
 SHARP = 5e-4  # an objective this close to the optimum ends the search
-BACK_OFF = (1e-3, 1e-2, 4e-2, 0.2)
+BACK_OFF = (1e-3, 1e-2, 5e-2)
 NO_MARGIN = 1e-8  # a best normalised margin below this is evidence that there is no solution
 
 
 class Ladder(Generic[Result]):
-    """`accept` turns a point into a result, or raises Unverified."""
+    """`accept` turns a point into a result, or raises Unverified. Points are in the theorem's own units."""
 
     def __init__(self, program: Program, solver: str, deadline: float, accept: Callable[[Array], Result]) -> None:
         self.cost, self.accept, self.deadline = program.c, accept, deadline
         self.program = equilibrated(program)
         self.routes = routes(solver, self.program)
         self.best: Result | None = None
-        self.best_cost = np.inf
+        self.best_point, self.best_cost = np.zeros(0), np.inf
         self.floor = -np.inf  # the latest estimate of the optimum
         self.inside: Array | None = None  # a strictly feasible point, however costly
         self.tried: list[str] = []
@@ -54,8 +54,9 @@ class Ladder(Generic[Result]):
                 self.back_off(backend, nearly_optimal)
             if self.within(4 * SHARP):
                 break
-        if self.best is None and self.inside is not None:
+        if self.inside is not None and not self.within(2 * BACK_OFF[-1]):
             self.offer(self.inside)
+            self.descend(self.routes[0][1])
         if self.best is None:
             late = ", until the time ran out" if time.monotonic() > self.deadline else ""
             raise Unverified(
@@ -73,33 +74,46 @@ class Ladder(Generic[Result]):
             if answer.x is None:
                 self.tried.append(f"minimising ({answer.status})")
                 break
-            x = answer.x * program.unit
+            x, before = answer.x * program.unit, self.best_cost
             if np.isfinite(answer.floor):
                 self.floor, nearly_optimal = size * (answer.floor - margin * answer.price), x
-            before = self.best_cost
             self.offer(x)
-            if self.within(SHARP) or (attempt and not self.best_cost < before - SHARP * abs(self.best_cost)):
+            gaining = self.best_cost < before - SHARP * abs(self.best_cost)
+            rising = self.best is None and np.isfinite(answer.floor) and self.cost @ x > 1.02 * size
+            if self.within(SHARP) or (attempt and not gaining and not rising):
                 break
             margin = 10 * MARGIN if self.best is None else MARGIN
-            size = np.abs(self.cost) @ np.abs(x)
-            program = scaled_around(program, answer.x)
+            size, program = np.abs(self.cost) @ np.abs(x), scaled_around(program, answer.x)
         return nearly_optimal
 
     def back_off(self, backend: Backend, x: Array) -> None:
-        """Allow a little more cost, and spend it on the widest margin with the unknowns bounded."""
-        program, cost = self.around(x), self.cost @ x
-        size = np.abs(self.cost) @ np.abs(x) or 1.0
-        traces = -(program.diagonal @ program.G)
-        room = 10 * (abs(traces @ (x / program.unit)) + len(program.row_scale))
-        bounded = program.with_limit(traces / room, 1.0)
+        """Allow a little more cost than at x, and spend it on the margin."""
+        cost, size = self.cost @ x, np.abs(self.cost) @ np.abs(x)
         for share in BACK_OFF:
             if self.best_cost <= cost + 2 * share * size or self.within(SHARP):
                 return
             self.tried.append(f"backing off by {share:.1%}")
-            limited = bounded.with_limit(program.c / size, cost / size + share)
-            answer = self.run(backend, _maximising_margin(limited, program.diagonal), precise=True)
-            if answer.x is not None:
-                self.offer(answer.x[:-1] * program.unit)
+            self.widest_margin(backend, x, cost + share * size)
+
+    def descend(self, backend: Backend) -> None:
+        """The last resort: bisect on the cost, always in the scale of a point that has passed."""
+        too_low = 1e-6 * self.best_cost
+        for _ in range(12):
+            if self.best is None or not self.best_cost > 1.005 * too_low > 0:
+                return
+            level, before = max((too_low * self.best_cost) ** 0.5, self.best_cost / 10), self.best_cost
+            self.widest_margin(backend, self.best_point, level)
+            too_low = too_low if self.best_cost < before else level
+
+    def widest_margin(self, backend: Backend, x: Array, most_cost: float) -> None:
+        """Maximise the margin within this cost, with the unknowns not much larger than at x."""
+        program, size = self.around(x), abs(most_cost) or 1.0
+        traces = -(program.diagonal @ program.G)
+        room = 10 * (abs(traces @ (x / program.unit)) + len(program.row_scale))
+        limited = program.with_limit(traces / room, 1.0).with_limit(program.c / size, most_cost / size)
+        answer = self.run(backend, _maximising_margin(limited, program.diagonal), precise=True)
+        if answer.x is not None:
+            self.offer(answer.x[:-1] * program.unit)
 
     def has_solution(self, backend: Backend) -> bool:
         """False only on evidence, which a strictly feasible point in the user's own units would overturn."""
@@ -124,7 +138,8 @@ class Ladder(Generic[Result]):
         return bool(max(margin, -answer.floor) > NO_MARGIN)
 
     def around(self, x: Array) -> Program:
-        return scaled_around(self.program, x / self.program.unit, least=1e-20 if self.inside is x else 1e-4)
+        is_feasible = x is self.inside or x is self.best_point
+        return scaled_around(self.program, x / self.program.unit, least=1e-20 if is_feasible else 1e-4)
 
     def run(self, backend: Backend, program: Program, precise: bool = False) -> Answer:
         seconds = self.deadline - time.monotonic()
@@ -137,7 +152,7 @@ class Ladder(Generic[Result]):
     def offer(self, x: Array) -> None:
         if self.cost @ x < self.best_cost:
             try:
-                self.best, self.best_cost = self.accept(x), float(self.cost @ x)
+                self.best, self.best_point, self.best_cost = self.accept(x), x, float(self.cost @ x)
             except Unverified as failure:
                 self.tried.append(f"a point where {failure}")
 

@@ -23,7 +23,7 @@ from surefilter.plugin import (
     unstable_mode,
 )
 
-GAIN_LIMITS = (10, 100, 1e3, 1e4)
+GAIN_LIMITS = (10, 30, 100, 300, 1e3, 3e3, 1e4)
 
 
 def search(problem: Problem, solver: Solver) -> Proof:
@@ -59,11 +59,7 @@ def refuse_the_impossible(problem: Problem) -> None:
                 raise Infeasible(
                     f"no filter of this form can exist: {who} has the unstable mode {mode_text(mode)}. {cure}"
                 )
-    if not f.given:
-        return
-    if (mode := unstable_mode(f.runtime(problem).A, discrete=discrete)) is not None:
-        raise Infeasible(f"the given filter has the unstable mode {mode_text(mode)}. Correct it, or design one")
-    if not discrete and problem.certificate.measure != "hinf" and not isinstance(f, Observer):
+    if f.given and not discrete and problem.certificate.measure != "hinf" and not isinstance(f, Observer):
         loop = problem.uncertainty
         through_loop = theorem.loop_size(problem) and (f.Df @ loop.H2).any() and loop.E2.any()
         if through_loop or any((f.Df @ vertex.D).any() for vertex in theorem.vertices(problem)):
@@ -105,12 +101,16 @@ def robust(problem: Problem, solver: Solver, forms: list[bool]) -> Proof:
     proof = solver.best(partial(attempt, synthesis) for synthesis in syntheses)
     synthesis, Sx, Sy = made_by[proof], *map(np.diag, scales(problem)[1:])
     # A continuous optimum may need infinite gain, which allowing a larger bound does not cure.
-    for k in () if problem.plant.discrete else (k for k in GAIN_LIMITS if k < scaled_gain(proof.problem)):
+    limits = [] if problem.plant.discrete else [k for k in GAIN_LIMITS if k < scaled_gain(proof.problem)]
+    affordable = CLOSE * sum(proof.bounds.values())
+    while limits:  # bisect for the lowest limit that is affordable
+        middle, milder = len(limits) // 2, None
         with suppress(Infeasible, Unverified):
-            milder = attempt(attrs.evolve(synthesis, gain_limit=(k, c, Sx, Sy)))
-            if sum(milder.bounds.values()) <= CLOSE * sum(proof.bounds.values()):
-                proof = milder
-                break
+            milder = attempt(attrs.evolve(synthesis, gain_limit=(limits[middle], c, Sx, Sy)))
+        if milder and sum(milder.bounds.values()) <= affordable:
+            proof, limits = milder, limits[:middle]
+        else:
+            limits = limits[middle + 1 :]
     if True not in forms:
         return proof
     return solver.best([lambda: proof, partial(solver.certify, proof.problem, theorem.slack)])

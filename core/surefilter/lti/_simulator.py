@@ -1,8 +1,9 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from surefilter.lti._certificate import H2
 from surefilter.lti._falsifier import error_loop, worst_case
 from surefilter.lti._filter import Observer
 from surefilter.lti._plant import StateSpace
@@ -10,11 +11,13 @@ from surefilter.plugin import (
     Array,
     Clock,
     Expression,
+    InputError,
     MonteCarlo,
     Problem,
     Sample,
     WorstCase,
     discretised,
+    flag,
     formulas,
     table,
     vector,
@@ -25,7 +28,7 @@ MEASURES = ("h2", "hinf", "energy_to_peak")
 
 @table("lti.monte_carlo")
 class LinearSimulator(MonteCarlo):
-    """One plant drawn from the set, stepped exactly. For h2, w is white noise unless `disturbance` is given.
+    """One plant drawn from the set, stepped exactly. For h2, `white_noise` is the default disturbance.
 
     `input` is the known input u, by default zero.
     """
@@ -35,16 +38,22 @@ class LinearSimulator(MonteCarlo):
     x0: Array | None = vector("n", None)
     disturbance: Sequence[Expression] | None = formulas("m", variables=("t", "k"), default=None)
     input: Sequence[Expression] | None = formulas("nu", variables=("t", "k"), default=None)
+    white_noise: bool = flag(False)
 
-    def _is_white(self, problem: Problem) -> bool:
-        return self.disturbance is None and getattr(problem.certificate, "measure", "") == "h2"
+    def completed(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
+        return self.replace(white_noise=True) if "h2" in bounds and self.disturbance is None else self
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        if self.white_noise and self.disturbance is not None:
+            raise InputError("w cannot be both this and `disturbance`. Leave one out", "white_noise")
 
     def _plant(self, problem: Problem) -> Any:
         uncertainty = problem.uncertainty
         return uncertainty.sample(problem.plant, np.random.default_rng(self.seed)) if uncertainty else problem.plant
 
     def default_paths(self, problem: Problem) -> int:
-        return 500 if self._is_white(problem) else 1
+        return 500 if self.white_noise else 1
 
     def default_clock(self, problem: Problem) -> Clock:
         plant = self._plant(problem)
@@ -63,7 +72,7 @@ class LinearSimulator(MonteCarlo):
         A, B, Ac, Bc = plant.A, np.hstack([plant.B, plant.Bu]), loop.A, loop.B
         if not plant.discrete:
             (A, B), (Ac, Bc) = discretised(A, B, clock.step), discretised(Ac, Bc, clock.step)
-        m, white = plant.B.shape[1], self._is_white(problem)
+        m, white = plant.B.shape[1], self.white_noise
         x, xf = self.start("x0", len(A), paths), self.start("xhat0", len(runtime.A), paths)
         # The bound is for a filter that sees y at all times, so its error is stepped beside the sampled filter.
         s = x - xf if isinstance(problem.filter, Observer) else np.vstack([x, xf])
@@ -88,13 +97,13 @@ class LinearSimulator(MonteCarlo):
     def observe(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> dict[str, float]:
         observed = super().observe(problem, clock, signals)
         # The h2 norm also bounds the peak error for each unit of a disturbance's energy.
-        stand_in = "rms" if self._is_white(problem) else "energy_to_peak"
+        stand_in = "rms" if self.white_noise else "energy_to_peak"
         return observed | ({"h2": observed[stand_in]} if stand_in in observed else {})
 
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
         if problem.uncertainty:
             yield "The plant is one constant member of the uncertainty set, drawn by the seed."
-        if getattr(problem.certificate, "measure", "") == "h2" and not self._is_white(problem):
+        if isinstance(problem.certificate, H2) and not self.white_noise:
             yield "With a given disturbance, h2 is seen as the peak error for unit energy. Omit it for white noise."
         ideal = signals["square_error"].sum()
         if not problem.plant.discrete and (sampled := signals["sampled_square_error"].sum()) > 1.2 * ideal > 0:

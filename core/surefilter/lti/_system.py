@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from surefilter.plugin import Array, resolvent, spectral_radius, unstable_mode
+from surefilter.plugin import Array, lyapunov, resolvent, spectral_radius, unstable_mode
 
 
 @attrs.frozen(eq=False)
@@ -25,12 +25,7 @@ class System:
 
     def gramian(self, forcing: Array | None = None) -> Array:
         """The steady covariance of s under unit white w, or under noise of the intensity `forcing`."""
-        forcing = self.B @ self.B.T if forcing is None else forcing
-        if self.discrete:
-            Q = linalg.solve_discrete_lyapunov(self.A, forcing)
-        else:
-            Q = linalg.solve_continuous_lyapunov(self.A, -forcing)
-        return np.asarray(Q + Q.T) / 2
+        return lyapunov(self.A, self.B @ self.B.T if forcing is None else forcing, discrete=self.discrete)
 
     def scales(self) -> tuple[float, Array]:
         """A rate c, and the size of each state under unit white w once time is multiplied by c."""

@@ -170,8 +170,6 @@ def _conditions(problem: Problem) -> str:
 def _require_stable(problem: Problem) -> None:
     """The condition covers no delay and an endless one, so A0 + A1 and A0 must both be stable."""
     plant, given, n = problem.plant, problem.filter, problem.sizes["n"]
-    if isinstance(given, Linear) and given.given and (mode := unstable_mode(given.Af)) is not None:
-        raise Infeasible(f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead")
     vertices = plant.matrices_at(given.points) if problem.certificate.method == "paper" else plant.corners
     for i, M in enumerate(vertices, 1):
         for name, A in {"A0 + A1": M[:n, :n] + M[:n, n : 2 * n], "A0": M[:n, :n]}.items():

@@ -15,6 +15,7 @@ from surefilter.plugin import (
     Plant,
     Problem,
     Uncertainty,
+    delay_values,
     formulas,
     integer,
     matrix,
@@ -28,7 +29,7 @@ from surefilter_globlin_h2hinf._interpolation import squared_residuals
 from surefilter_globlin_h2hinf._jacobians import derivative
 
 STATES = ("x:n", "xd:n")
-TYPED = 1e-6  # a delay may pass its limits by this share, as they are typed to a few digits
+TYPED = 1e-6  # a delay may start above tau0 by this share, as that is typed to a few digits
 
 
 @table()
@@ -106,20 +107,12 @@ class Delayed(Plant):
 
     def delays(self, formula: Expression | None, t: Array) -> Array:
         """The delay at the rising times `t`, if it is admissible. Without a formula it stays at tau0."""
-        tau = np.broadcast_to(self.first_delay if formula is None else formula(t=t), t.shape)
-        slack, lag = TYPED * self.tau_max, tau - self.tau_rate * t
-        faults = {
-            "is negative or undefined": ~(tau >= -slack),
-            f"exceeds tau_max = {self.tau_max:g}": tau > self.tau_max + slack,
-            f"exceeds tau0 = {self.first_delay:g}": (t == 0) & (tau > self.first_delay + slack),
-            f"grows faster than tau_rate = {self.tau_rate:g}": lag > np.minimum.accumulate(lag) + slack,
-        }
-        for fault, where in faults.items():
-            if where.any():
-                raise InputError(
-                    f"'{formula}' {fault} at time {t[where][0]:g}. Correct it, or the plant's limits", "delay"
-                )
-        return np.clip(tau, 0, self.tau_max)
+        if formula is None:
+            return np.full(t.shape, self.first_delay)
+        tau = delay_values(formula, t, "delay", longest=self.tau_max, rate=self.tau_rate)
+        if t[0] == 0 and tau[0] > self.first_delay + TYPED * self.tau_max:
+            raise InputError(f"'{formula}' exceeds tau0 = {self.first_delay:g} at time 0. Correct one of them", "delay")
+        return tau
 
 
 @table("globlin_h2hinf.vertices")

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Self
 
-import attrs
 import numpy as np
 
 from surefilter.plugin import (
@@ -32,9 +31,7 @@ from surefilter_globlin_h2hinf._plant import Delayed, Nonlinear
 from surefilter_globlin_h2hinf._runtime import InterpolatedRuntime, Track
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-    from matplotlib.figure import FigureBase
+    from matplotlib.axes import Axes
 
 MOST_DEFAULT_STEPS = 20_000
 KICK = 0.05  # the share of the horizon in which a pulse starts the worst-case feedback from rest
@@ -70,16 +67,6 @@ class ItoSimulator(MonteCarlo):
 
     def completed(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
         return self.replace(feedback=witness["P"] / bounds["hinf"] ** 2) if self.worst_case else self
-
-    def simulate(self, problem: Problem, bounds: Mapping[str, float], executor: Executor | None) -> Simulation:
-        simulation = super().simulate(problem, bounds, executor)
-        if all(value <= bounds[measure] for measure, value in simulation.observed.items()):
-            return simulation
-        why = (
-            "The bound is for continuous time and an exact mean. Here a fast filter lags by a step, and the mean is "
-            "over a sample: use a smaller step or more paths."
-        )
-        return attrs.evolve(simulation, notes=[*simulation.notes, why])
 
     def default_clock(self, problem: Problem) -> Clock:
         plant, n, l = problem.plant, problem.sizes["n"], problem.sizes["l"]
@@ -170,22 +157,17 @@ class ItoSimulator(MonteCarlo):
         elif np.isfinite(problem.plant.limits).any():
             yield "No path left the box."
 
-    def plot(self, simulation: Simulation, figure: FigureBase) -> None:
+    def panels(self, simulation: Simulation) -> Sequence[Callable[[Axes], None]]:
         limits, signals = simulation.problem.plant.limits, simulation.signals
-        super().plot(simulation, figure)
-        if not np.isfinite(limits).any():
-            return
-        panels = [panel for panel in figure.figure.axes if panel.figure is figure]
-        grid = figure.add_gridspec(len(panels) + 1)
-        for row, panel in enumerate(panels):
-            panel.set_subplotspec(grid[row])
-            panel.label_outer()
-        axes = figure.add_subplot(grid[-1], sharex=panels[0])
-        used = np.maximum(signals["x"] / limits[:, :1], signals["x"] / limits[:, 1:]).max(axis=1)
-        axes.plot(signals["t"], used, color="0.6", linewidth=0.7)[0].set_label("way to the box's edge")
-        axes.plot(signals["t"], signals["counted"], color="C2", label="paths still inside")
-        axes.set(xlabel="time", ylabel="share", ylim=(0, 1.6), yticks=[0, 0.5, 1])
-        axes.legend(loc="upper right", ncols=2)
+
+        def box(axes: Axes) -> None:
+            used = np.maximum(signals["x"] / limits[:, :1], signals["x"] / limits[:, 1:]).max(axis=1)
+            axes.plot(signals["t"], used, color="0.6", linewidth=0.7)[0].set_label("way to the box's edge")
+            axes.plot(signals["t"], signals["counted"], color="C2", label="paths still inside")
+            axes.set(ylabel="share", ylim=(0, 1.6), yticks=[0, 0.5, 1])
+            axes.legend(loc="upper right", ncols=2)
+
+        return [box] if np.isfinite(limits).any() else []
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         return worst_cases(problem, measures)

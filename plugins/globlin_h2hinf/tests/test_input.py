@@ -81,7 +81,7 @@ def test_a_bad_plant(keys, key, words):
         ({"certificate": Mixed(gamma=1, M=[0, 0])}, "certificate.M", "not zero"),
         ({"simulation": ItoSimulator(x0=[2, 0])}, "simulation.x0", "outside"),
         ({"simulation": ItoSimulator(delay="0.5 - t")}, "simulation.delay", "negative"),
-        ({"simulation": ItoSimulator(delay="t/4")}, "simulation.delay", "exceeds tau_max"),
+        ({"simulation": ItoSimulator(delay="t/4")}, "simulation.delay", "exceeds the longest delay"),
         ({"plant": plant(tau0=0.1), "simulation": ItoSimulator(delay=0.2)}, "simulation.delay", "exceeds tau0"),
         ({"simulation": ItoSimulator(delay="sin(t)**2")}, "simulation.delay", "faster than tau_rate"),
         ({"simulation": ItoSimulator(delay="0.5 + sign(t - 1)/100")}, "simulation.delay", "faster than tau_rate"),

@@ -146,7 +146,7 @@ def test_a_delay_that_passes_its_limit_later_is_refused_and_changes_nothing():
     live, fresh = (interpolated("t/10").start() for _ in range(2))
     for each in (live, fresh):
         each.run([1, 2], [0, 1])
-    with pytest.raises(sf.InputError, match="exceeds tau_max"):
+    with pytest.raises(sf.InputError, match="exceeds the longest delay"):
         live.run([1, 1], [2, 8])
     assert live.step(0, 2) == fresh.step(0, 2)
 

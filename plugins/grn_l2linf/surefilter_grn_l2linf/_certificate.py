@@ -15,7 +15,6 @@ from surefilter.plugin import (
     integer,
     mode_text,
     table,
-    unstable_mode,
     unstable_root,
 )
 from surefilter_grn_l2linf import _inequalities as theorem
@@ -57,11 +56,6 @@ class Krasovskii(Certificate):
     def search(self, problem: Problem, solver: Solver) -> Proof:
         plant = problem.plant
         require_stable(plant)
-        for name in ("Af", "Cf") if problem.filter.given else ():
-            if (mode := unstable_mode(getattr(problem.filter, name))) is not None:
-                raise Infeasible(
-                    f"the given filter is unstable: {name} has the mode {mode_text(mode)}. Design one instead"
-                )
         if self.method == "paper" and not all(map(is_slow, (plant.tau1_rate, plant.tau2_rate))):
             raise Infeasible(
                 "the paper's condition has no solution unless tau1_rate and tau2_rate are below 1. "

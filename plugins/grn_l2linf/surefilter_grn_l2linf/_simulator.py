@@ -15,6 +15,7 @@ from surefilter.plugin import (
     Problem,
     Sample,
     WorstCase,
+    delay_values,
     formulas,
     ito_paths,
     spectral_radius,
@@ -90,14 +91,10 @@ class NetworkSimulator(MonteCarlo):
         found = []
         for key in ("tau1", "tau2"):
             longest, rate = getattr(problem.plant, key), getattr(problem.plant, f"{key}_rate")
-            formula, slack = getattr(self, key), TOLERANCE * longest
-            tau = np.full(clock.steps, longest) if formula is None else clock.values(formula, key)
-            outside = (tau < -slack) | (tau > longest + slack)
-            refuse(outside, clock.times, f"it leaves [0, plant.{key}]", key)
-            if rate is not None and rate < 1:
-                too_fast = np.diff(tau) > rate * clock.step + slack
-                refuse(too_fast, clock.times, f"it grows faster than plant.{key}_rate", key)
-            found.append(tau.clip(0, longest))
+            if (formula := getattr(self, key)) is None:
+                found.append(np.full(clock.steps, longest))
+            else:
+                found.append(delay_values(formula, clock.times, key, longest=longest, rate=rate))
         return found
 
     def Deltas(self, problem: Problem, clock: Clock) -> Iterator[Array]:

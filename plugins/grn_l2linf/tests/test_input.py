@@ -50,9 +50,9 @@ def test_rounding_alone_does_not_refuse_a_regulation(g, upper):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"tau1": "1 + 0.01 * sin(t)"}, r"simulation.tau1: it leaves \[0, plant.tau1\]"),
-        ({"tau2": "-0.1"}, "simulation.tau2: it leaves"),
-        ({"tau1": "0.5 + 0.2 * sin(t)"}, "grows faster than plant.tau1_rate"),
+        ({"tau1": "1 + 0.01 * sin(t)"}, r"simulation.tau1: .* exceeds the longest delay"),
+        ({"tau2": "-0.1"}, "simulation.tau2: .* is negative"),
+        ({"tau1": "0.5 + 0.2 * sin(t)"}, "simulation.tau1: .* grows faster than the rate"),
         ({"Delta": [["0.8", "0.8"]]}, "simulation.Delta: its norm exceeds 1"),
         ({"Delta": [["sqrt(-1 - t)", "0"]]}, "simulation.Delta: it is not finite"),
         ({"Delta": [["0.5"]]}, "simulation.Delta: this has 1 columns, but needs 2"),

@@ -21,7 +21,6 @@ from surefilter.plugin import (
     mode_text,
     sqrt_up,
     table,
-    unstable_mode,
 )
 from surefilter_hiv_aem import _inequalities as theorem
 from surefilter_hiv_aem._channels import fractions, split
@@ -64,10 +63,6 @@ class Ellipsoid(Certificate):
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         plant, f = problem.plant, problem.filter
-        if f.given and (mode := unstable_mode(f.A - f.L @ plant.C)) is not None:
-            raise Infeasible(
-                f"the given filter is unstable: A - L C has the mode {mode_text(mode)}. Design one instead"
-            )
         if not f.given and (mode := hidden_mode(split(plant).A.astype(float), plant.C)) is not None:
             raise Infeasible(
                 f"no filter of this form can exist: the mode {mode_text(mode)} of A neither decays nor shows "

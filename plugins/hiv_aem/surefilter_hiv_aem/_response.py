@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from surefilter.plugin import Array, WorstCase
+from surefilter.plugin import Array, WorstCase, lyapunov
 
 Cases: TypeAlias = Iterator[tuple[str, WorstCase]]  # each with its measure
 
@@ -15,9 +15,7 @@ PIECES = 300  # of a piecewise constant input
 
 
 def covariance(F: Array, noise: Array) -> Array:
-    F, (unit, _) = linalg.matrix_balance(F, permute=False, separate=True)
-    noise = noise / unit[:, None]
-    return np.asarray(linalg.solve_continuous_lyapunov(F, -noise @ noise.T) * np.outer(unit, unit))
+    return lyapunov(F, noise @ noise.T)
 
 
 def mean_square(Cz: Array, S: Array) -> float:

@@ -5,9 +5,8 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy import linalg
 
-from surefilter.plugin import Array, Problem
+from surefilter.plugin import Array, Problem, lyapunov
 from surefilter_hiv_aem._channels import Channel, channels
 
 LEAST_SHARE = 1e-6  # of alpha, for a channel that the bound does not feel
@@ -76,12 +75,3 @@ def shares(g: Array, least: float) -> Array:
     """Shares in proportion to g, but none under `least` of the largest."""
     floored = np.maximum(g, least * g.max(initial=0) or 1)
     return np.asarray(floored / floored.sum())
-
-
-def lyapunov(F: Array, W: Array) -> Array:
-    """The X of F X + X F' + W = 0, solved in balanced units."""
-    if not (np.isfinite(F).all() and np.isfinite(W).all()):
-        raise np.linalg.LinAlgError("a Lyapunov equation overflows")
-    F, (unit, _) = linalg.matrix_balance(F, permute=False, separate=True)
-    units = np.outer(unit, unit)
-    return np.asarray(linalg.solve_continuous_lyapunov(F, -W / units) * units)

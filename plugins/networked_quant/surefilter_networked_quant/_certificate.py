@@ -13,10 +13,8 @@ from surefilter.plugin import (
     Solver,
     Unverified,
     choice,
-    mode_text,
     spectral_radius,
     table,
-    unstable_mode,
 )
 from surefilter_networked_quant import _inequalities as theorem
 from surefilter_networked_quant._filter import Linear
@@ -50,8 +48,6 @@ class Hinf(Certificate):
                 f"no filter can exist: the plant is not mean-square stable, as A (x) A + E (x) E has the "
                 f"spectral radius {radius:.4g}. Stabilise the plant, or reduce E"
             )
-        if problem.filter.given and (mode := unstable_mode(problem.filter.Af, discrete=True)) is not None:
-            raise Infeasible(f"the given filter is unstable: Af has the mode {mode_text(mode)}. Design one instead")
         if self.method == "paper":
             return solver.certify(problem, theorem.paper, theorem.recover_paper)
         try:

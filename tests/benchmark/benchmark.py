@@ -1,0 +1,201 @@
+"""Speed and memory, as ratios within one run. Usage: benchmark.py [SECTION ...]
+
+Times are CPU seconds on one thread. What takes under three seconds is timed three times, and the least counts.
+"""
+
+import math
+import multiprocessing
+import resource
+import sys
+import time
+import tracemalloc
+from pathlib import Path
+
+import attrs
+import numpy as np
+from scipy import linalg
+from threadpoolctl import threadpool_limits
+
+import surefilter as sf
+from surefilter._plugins.examples import examples
+from surefilter.lti import Hinf, StateSpace
+from surefilter.plugin import Clock, MonteCarlo, Sample, ito_paths, table
+from surefilter_networked_quant import Channel, Stochastic
+
+LARGE, PLUGINS = Path(__file__).parent / "cases", Path(__file__).parents[2] / "plugins"
+CASES = [
+    PLUGINS / "twod_nft/tests/cases/ex1_hinf_paper.toml",
+    PLUGINS / "twod_nft/tests/cases/ex1_mixed_rho05_paper.toml",
+    PLUGINS / "globlin_h2hinf/tests/cases/plant47_printed.toml",
+    LARGE / "grn_ring6.toml",
+    LARGE / "networked16.toml",
+]
+
+
+def timed(function, *arguments, **keywords):
+    times = []
+    while len(times) < 3 and min(times, default=0) < 3:
+        start = time.process_time()
+        result = function(*arguments, **keywords)
+        times.append(time.process_time() - start)
+    return min(times), result
+
+
+def design_time(problem, solver="auto"):
+    seconds, design = timed(sf.design, problem, solver=solver, falsify=False)
+    assert design.status == "certified", design.reason
+    return seconds, design
+
+
+def row(*cells):
+    print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
+
+
+def solvers():
+    row(
+        "case",
+        "auto",
+        "PICOS + CVXOPT",
+        "Clarabel",
+        "CVXOPT, our KKT",
+        "PICOS / auto",
+        "auto / best single",
+        "spread of bounds",
+    )
+    gains = []
+    for case in CASES:
+        times, designs = zip(
+            *(design_time(case, name) for name in ("auto", "picos", "clarabel", "cvxopt")), strict=True
+        )
+        bounds = [sum(design.bounds.values()) for design in designs]
+        gains.append(times[1] / times[0])
+        row(case.stem, *times, gains[-1], times[0] / min(times[1:]), f"{max(bounds) / min(bounds) - 1:.2%}")
+    print(f"geometric mean of PICOS / auto: {math.prod(gains) ** (1 / len(gains)):.3g}")
+
+
+def _large(case):
+    spent, factor = [], linalg.cho_factor
+
+    def counted(*arguments, **keywords):
+        start = time.process_time()
+        result = factor(*arguments, **keywords)
+        spent.append(time.process_time() - start)
+        return result
+
+    linalg.cho_factor = counted
+    seconds, design = design_time(case)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return case.stem, str(*design.bounds.values()), seconds, sum(spent), seconds / sum(spent), round(peak)
+
+
+def large():
+    row("case", "bound", "design", "its Cholesky factorisations", "ratio", "peak MB")
+    for name in ("networked30", "grn_ring10"):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:  # its own process, for its own peak
+            row(*pool.apply(_large, [LARGE / f"{name}.toml"]))
+
+
+def observer():
+    row("observer", "order", "design and proof", "one Riccati solution", "ratio")
+    for n, certificate in (50, None), (100, None), (200, None), (200, Hinf()):
+        rng, p = np.random.default_rng(0), n // 10
+        A, C = rng.standard_normal((n, n)) / n**0.5 - 0.9 * np.eye(n), rng.standard_normal((p, n))
+        problem = sf.Problem(StateSpace(A=A, B=np.eye(n, n + p), C=C, D=np.eye(p, n + p, n)), certificate=certificate)
+        seconds, riccati = (
+            design_time(problem)[0],
+            timed(linalg.solve_continuous_are, A.T, C.T, np.eye(n), np.eye(p))[0],
+        )
+        row(problem.certificate.kind, n, seconds, riccati, seconds / riccati)
+
+
+DRIFT, DIFFUSION = -np.eye(6) + 0.3 * np.eye(6, k=1), 0.3 * np.eye(6)
+
+
+@table("benchmark.ito")
+class SixStates(MonteCarlo):
+    """dx = DRIFT x dt + DIFFUSION x dW, through all of the core's bookkeeping."""
+
+    def default_clock(self, problem):
+        return Clock(1000, 1e-3)
+
+    def samples(self, problem, clock, paths, rng):
+        for x, _ in ito_paths(lambda k, x, past: (DRIFT @ x, [DIFFUSION @ x]), np.ones((6, paths)), clock.step, rng):
+            yield Sample(x, x[:, :1], x, error=x)
+
+
+def monte_carlo():
+    import sdeint
+
+    times, problem = np.arange(20_000) * 1e-3, sf.load("lti/kalman")
+    theirs = timed(sdeint.itoEuler, lambda x, t: DRIFT @ x, lambda x, t: (DIFFUSION @ x)[:, None], np.ones(6), times)[0]
+    ours = timed(SixStates(paths=2000, horizon=2).simulate, problem, {}, None)[0]
+    row("ns for a path-step", "ours", "sdeint", "ratio")
+    row("six states", ours / 4e6 * 1e9, theirs / 2e4 * 1e9, (theirs / 2e4) / (ours / 4e6))
+    row("paths", "steps", "peak MB")
+    for paths, horizon in (2000, 1), (2000, 10), (20_000, 1):
+        tracemalloc.start()
+        SixStates(paths=paths, horizon=horizon).simulate(problem, {}, None)
+        row(paths, 1000 * horizon, tracemalloc.get_traced_memory()[1] / 2**20)
+        tracemalloc.stop()
+
+
+def falsifier():
+    row("family", "examples", "designs", "falsifiers", "ratio", "largest ratio of one example")
+    families = {}
+    for name in examples():
+        seconds, design = timed(sf.design, name, falsify=False)
+        if design.filter is not None:
+            closed = attrs.evolve(design.problem, filter=design.filter)
+            searching = timed(closed.simulation.falsify, closed, list(design.bounds))[0]
+            families.setdefault(name.partition("/")[0], []).append((seconds, searching))
+    for family, pairs in families.items():
+        designs, searches = np.transpose(pairs)
+        row(
+            family,
+            len(pairs),
+            designs.sum(),
+            searches.sum(),
+            searches.sum() / designs.sum(),
+            (searches / designs).max(),
+        )
+
+
+def running():
+    import control
+
+    row("a million samples", "Design.run", "forced_response", "ratio")
+    for name, step in ("lti/hinf_discrete", 0.005), ("lti/kalman", 0.01):
+        design, t = sf.design(name), step * np.arange(10**6)
+        ours, theirs = (
+            timed(design.run, np.sin(t), t)[0],
+            timed(control.forced_response, design.to_control(), t, np.sin(t))[0],
+        )
+        row(name, ours, theirs, theirs / ours)
+
+
+def growth():
+    rng = np.random.default_rng(0)
+    row("networked_quant, order", "seconds")
+    for n in (4, 8, 16, 24):
+        A, B, C, L = (rng.standard_normal(shape) for shape in ((n, n), (n, 2), (2, n), (1, n)))
+        plant = Stochastic(
+            A=0.8 * A / np.abs(np.linalg.eigvals(A)).max(), B=np.pad(B, ((0, 0), (0, 2))), C=C, D=np.eye(2, 4, 2), L=L
+        )
+        row(n, design_time(sf.Problem(plant, Channel(K1=[0.9, 0.9], delay_probability=0.2)))[0])
+    row("lti.hinf of order 2, vertices", "varying", "constant")
+    for count in (4, 16, 64, 256):
+        vertices = [{"A": [[0, 1], [-4 + k, -0.6 + d]]} for k, d in 0.2 * rng.uniform(-1, 1, (count, 2))]
+        sets = [sf.Polytope(vertex=vertices, varying=varying) for varying in (True, False)[: 1 + (count < 100)]]
+        row(
+            count, *(design_time(sf.Problem(sf.load("lti/kalman").plant, hull, certificate=Hinf()))[0] for hull in sets)
+        )
+
+
+if __name__ == "__main__":
+    for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
+        sf.design("lti/swap_constant", solver=solver)
+    for section in (solvers, large, observer, monte_carlo, falsifier, running, growth):
+        if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
+            print(f"\n## {section.__name__}\n")
+            with threadpool_limits(1):
+                section()

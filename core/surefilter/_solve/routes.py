@@ -52,7 +52,7 @@ def _backend(name: str) -> Backend:
 def _cheapest(rank: int, program: Program, effort: Effort) -> Answer:
     seconds = predicted_seconds(program)
     name = sorted(seconds, key=seconds.__getitem__)[rank]
-    if rank and seconds[name] > max(0.5, 20 * min(seconds.values())):
+    if rank and seconds[name] > max(0.3, 4 * min(seconds.values())):
         return Answer("failed")
     return _backend(name)(program, effort)
 
@@ -61,9 +61,9 @@ def predicted_seconds(program: Program) -> dict[str, float]:
     """A rough cost of one iteration. Only the ratio matters."""
     count, sizes = len(program.c), np.array(program.sizes, dtype=float)
     cliques = _clique_entries(program)
-    return {
-        "clarabel": 1e-10 * float(np.sum(cliques**3)) + 2e-8 * float(np.sum(cliques**2)) + 2e-7 * program.G.nnz,
-        "cvxopt": 2e-3 + 5e-4 * np.sum(sizes > 1) + 3e-8 * count**2 + 1e-11 * count**3 + 2e-8 * np.sum(sizes**3),
+    return {  # fitted to the cases of all families
+        "clarabel": float(np.sum(2e-6 * cliques + 1.1e-7 * cliques**2 + 2e-11 * cliques**3)),
+        "cvxopt": 3e-3 + 5e-8 * count**2 + 1e-11 * count**3 + float(np.sum(6e-4 * (sizes > 1) + 5e-8 * sizes**3)),
     }
 
 

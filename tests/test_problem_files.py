@@ -86,6 +86,11 @@ def test_a_matrix_can_come_from_a_file_beside_the_problem(tmp_path, source):
     assert sf.load(tmp_path / "p.toml") == sf.load("lti/kalman")
 
 
+def test_a_double_byte_code_page(tmp_path):
+    (tmp_path / "p.toml").write_bytes(KALMAN.replace("Velocity", "表示").encode("cp932"))
+    assert sf.load(tmp_path / "p.toml").title.startswith("表示 of")
+
+
 def test_a_pickle_is_never_loaded(tmp_path):
     class Trap:
         def __reduce__(self):

@@ -104,6 +104,7 @@ def test_options_settle_what_is_ambiguous(run, designed):
     dated = run("t,y1\n01/02/2024,1\n02/02/2024,2\n", "--date-format", "%d/%m/%Y")
     assert dated["t"] == ["2024-02-01T00:00:00", "2024-02-02T00:00:00"]
     assert "one day" in dated["warnings"]
+    assert "spreadsheet's" in run("t,y1\n45304.5,1\n45305.5,2\n")["warnings"]
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ class Problem:
 
 
 def require_format(version: Any) -> None:
-    if type(version) is not int or version < 1:
+    if type(version) not in (int, float) or not version >= 1:
         raise InputError(f"{shown(version)} is not a format version. Write format = {FORMAT}", "format")
     if version > FORMAT:
         raise InputError(

@@ -1,8 +1,9 @@
 """Bytes to text, however the file was saved."""
 
 import codecs
+import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from surefilter._errors import InputError
@@ -55,4 +56,9 @@ def read_text(path: Path, limit: int) -> str:
     with readable(path, limit):
         data = path.read_bytes()
     text = data.decode(encoding_of(data[:4096]), "surefilter")
+    if re.search(rb"[\x81-\xfe]\\", data):  # in a double-byte code page, that backslash is half of a character
+        for encoding in (encoding_of(data[:4096]), "cp932", "cp950", "gbk"):
+            with suppress(UnicodeError):
+                text = data.decode(encoding)
+                break
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -74,6 +74,10 @@ class _Run:
     def take(self, chunk: Chunk) -> Mapping[str, Any]:
         if not self.count and chunk.t is not None and chunk.t.dtype.kind in "Mm":
             self.choose_unit(chunk.t)
+        elif not self.count and chunk.t is not None and 36_526 < chunk.t[0] < 55_000:  # 2000 to 2050
+            self.notes.append(
+                "The times are taken in the model's unit. If they are a spreadsheet's dates, save them as dates."
+            )
         members = defaultdict(list)
         for index, subject in enumerate(chunk.groups or [""] * len(chunk.rows)):
             members[subject].append(index)

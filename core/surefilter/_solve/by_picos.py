@@ -12,6 +12,9 @@ from surefilter._solve.answer import Answer, Effort
 from surefilter._solve.program import Program, unpacked
 
 
+RADIUS = 1e5  # in scaled units
+
+
 def available() -> list[str]:
     """The installed solvers that PICOS can hand a semidefinite program to."""
     return [name for name in picos.available_solvers() if name in ("cvxopt", "mosek", "mskfsn", "qics", "smcp")]
@@ -29,6 +32,8 @@ def solve(name: str, program: Program, effort: Effort) -> Answer:
         coefficients = cvxopt.spmatrix(G.data.tolist(), G.row.tolist(), G.col.tolist(), G.shape)
         M = (picos.Constant(coefficients) * x + picos.Constant(program.F[whole])).reshaped((size, size))
         constraints.append(problem.add_constraint(M << 0 if size > 1 else M <= 0))
+    # Slack variables have null directions, on which CVXOPT's fast KKT solvers fail unless the unknowns are bounded.
+    problem.add_constraint(abs(x / RADIUS) <= 1)
     tolerances = {
         "rel_prim_fsb_tol": 1e-8 if effort.precise else 1e-7,
         "rel_dual_fsb_tol": 1e-8 if effort.precise else 1e-7,
@@ -36,7 +41,9 @@ def solve(name: str, program: Program, effort: Effort) -> Answer:
         "rel_ipm_opt_tol": 1e-5,
     }
     limits: dict[str, Any] = {"max_iterations": _limits.SOLVER_ITERATIONS}
-    if name != "cvxopt":  # for which PICOS only prints a notice
+    if name == "cvxopt":  # to which PICOS can pass no time limit
+        limits["cvxopt_kktsolver"] = "qr"
+    else:
         limits["timelimit"] = max(1, int(effort.seconds))
     try:
         with warnings.catch_warnings():

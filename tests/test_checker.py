@@ -109,8 +109,17 @@ def test_the_structure_of_a_witness_is_checked():
 def test_a_rounded_intermediate_cannot_enter_a_proof(rounded):
     A = StateSpace(A=0.1, B=1, C=1).A
     assert holds(lambda unknown: [unknown.scalar("x") @ A @ A > 0], x=1)
-    with pytest.raises(TypeError, match="rounded number"):
+    with pytest.raises(TypeError, match="rounded number enters the proof at test_checker"):
         holds(lambda unknown: [unknown.scalar("x") @ rounded(A) > 0], x=1)
+
+
+def test_an_inequality_that_is_not_yielded_is_noticed():
+    def forgetful(unknown):
+        unknown.scalar("x") > 0  # noqa: B015
+        yield unknown.scalar("x") < 1
+
+    with pytest.raises(TypeError, match=r"test_checker.py, line \d+ is never yielded"):
+        holds(forgetful, x=0.5)
 
 
 def test_a_bound_that_no_inequality_speaks_of_is_refused(designed):

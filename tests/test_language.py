@@ -65,6 +65,9 @@ def test_blocks_are_laid_out_as_written():
         (lambda P: He(sq(P)), "only be added"),
         (lambda P: 0 < P < eye(3), "do not chain"),
         (lambda P: sq(eye(3), A), "must be symmetric"),
+        (lambda P: np.vstack([P, P]), "use stack"),
+        (lambda P: P >> 0, "with `<` and `>`"),
+        (lambda P: sq(A) / trace(P), "inv"),
     ],
 )
 def test_mistakes_are_refused_as_they_are_written(mistake, message):

@@ -34,6 +34,7 @@ PLUGINS = {
     "future_hook": (good("future_hook.h2", "telepathy"), ""),
     "future_name": ("from surefilter.plugin import telepathy", ""),
     "future_version": (good("future_version.h2"), "surefilter>=99"),
+    "unmarked": (good("unmarked.h2").replace("@hookimpl", ""), ""),
     "undecorated": (good("x").replace('@table("x")', ""), ""),
 }
 
@@ -72,6 +73,7 @@ def test_each_failure_is_reported_and_harms_no_other(command):
         "future_hook": "newer surefilter",
         "future_name": "newer surefilter",
         "future_version": "needs surefilter>=99",
+        "unmarked": "@hookimpl",
         "undecorated": "@table",
     }
     for name, reason in reasons.items():

@@ -80,6 +80,15 @@ def test_the_optimum_of_a_theorem_can_be_had_unproved():
     assert (solution["x"].item(), solution["gamma"]) == pytest.approx((3, 2), rel=1e-2)
 
 
+@pytest.mark.parametrize(
+    ("recovered", "message"), [({}, "must give the filter's K"), ({"K": [1, 1], "P": [[1]]}, "'P', of size 2 x 2")]
+)
+def test_a_mistake_in_recover_is_not_taken_for_numerical_trouble(recovered, message):
+    problem = sf.Problem(sf.load("lti/kalman").plant, certificate=Hinf())
+    with pytest.raises(TypeError, match=message):
+        Solver().certify(problem, lambda _, unknown: [unknown.bound("hinf") > 1], lambda *_: recovered)
+
+
 def test_a_problem_too_large_for_memory_is_refused_before_solving():
     n = 150
     plant = StateSpace(A=-np.eye(n), B=np.ones(n), C=np.ones(n))

@@ -133,11 +133,17 @@ def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
         log.warning("The search for a worst case failed (%s). The certified bound stands.", error)
         return {}
     cases = {m: found[m] for m in proof.bounds if m in found and not np.isnan(found[m].value)}
+    if unwatched := [measure for measure in proof.bounds if measure not in cases]:
+        log.warning(
+            "%s has no worst case for %s, so nothing cross-checks that bound.",
+            proof.problem.simulation.kind,
+            ", ".join(unwatched),
+        )
     for measure, case in cases.items():
         if case.value > proof.bounds[measure] * (1 + ROUNDING):
             raise SoundnessError(
                 f"{proof.problem.certificate.kind} proved {measure} <= {proof.bounds[measure]}, yet {case.value} is "
-                f"attained ({case.description}). The theorem or the falsifier is wrong; please report this problem"
+                f"attained ({case.description}). The certificate's `analysis` or the falsifier is wrong"
             )
     return cases
 

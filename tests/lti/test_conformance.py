@@ -2,9 +2,9 @@ import attrs
 import numpy as np
 from hypothesis import strategies as st
 
-from surefilter import Polytope, Problem
+from surefilter import Problem
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer
-from surefilter.testing import Conformance, dynamics, lti_plants, matrices
+from surefilter.testing import Conformance, dynamics, lti_plants, matrices, polytopes
 
 
 @st.composite
@@ -20,9 +20,7 @@ def random_problems(draw, stable=True):
 
     uncertainty, varying = None, draw(st.booleans())
     if kind == "polytope":
-        changes = [{name: draw(matrices(*getattr(plant, name).shape, 0.08)) for name in "ABC"} for _ in range(2)]
-        vertices = [{name: getattr(plant, name) + dM for name, dM in change.items()} for change in changes]
-        uncertainty = Polytope(vertex=[{"A": plant.A}, *vertices[: draw(st.integers(1, 2))]], varying=varying)
+        uncertainty = draw(polytopes(plant, "A", "B", "C", size=0.08)).replace(varying=varying)
     elif kind == "norm_bounded":
         q, l = draw(st.integers(1, 2)), draw(st.integers(1, 2))
         shapes = {"H1": (n, q), "H2": (p, q), "E1": (l, n), "E2": (l, m)}

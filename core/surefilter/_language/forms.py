@@ -1,6 +1,5 @@
 """The words in which theorems are written."""
 
-import sys
 from collections.abc import Sequence
 
 import attrs
@@ -48,15 +47,18 @@ def inv(Y: Operand) -> Inverse:
 
 
 def sq(R: Operand, P: "Operand | Inverse | None" = None) -> Matrix:
-    """R' P R, or R' R. If R holds unknowns, or P is an `inv`, the core takes the Schur complement."""
+    """R' P R, or R' R. A scalar P weights every row. If R holds unknowns, or P is an `inv`, the core takes the Schur complement."""
     R = _affine(R)
     if P is None and R._value is not None:
         return _known_symmetric(R.T @ R)
     if P is None:
         P = inv(eye(len(R)))
     weight = P.Y if isinstance(P, Inverse) else _affine(P)
-    if not weight._symmetric or len(weight) != len(R):
-        raise ValueError(f"the weight of {R} must be symmetric and of size {len(R)}, not this {weight}")
+    weight = weight * eye(len(R)) if weight.shape == (1, 1) != (len(R), len(R)) else weight
+    if weight.shape != (len(R), len(R)):
+        raise ValueError(f"the weight of {R} must be of size {len(R)}, not {weight}")
+    if not weight._symmetric:
+        raise ValueError("a weight must be symmetric by construction; `block` makes one from a lower triangle")
     if not isinstance(P, Inverse):
         return _known_symmetric(R.T @ weight @ R)
     zero = zeros(R.shape[1], R.shape[1])
@@ -128,11 +130,11 @@ def vanishes(M: Operand) -> Inequality:
     M = _affine(M)
     if M._value is None:
         raise TypeError("an equation in unknowns cannot be solved exactly; eliminate it")
-    return Inequality(M, "==", sys._getframe(1).f_code.co_name)
+    return Inequality(M, "==")
 
 
 def minimize(cost: Matrix) -> Inequality:
     """The objective, yielded like an inequality. Without one it is the sum of the bounds."""
     if cost.shape != (1, 1):
         raise ValueError(f"the objective must be a scalar, not {cost}")
-    return Inequality(_affine(cost), "minimize", "")
+    return Inequality(_affine(cost), "minimize")

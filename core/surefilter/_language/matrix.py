@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import sys
+from contextvars import ContextVar
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -14,6 +16,9 @@ from surefilter._types import Array
 
 Number: TypeAlias = int | float | Fraction
 Operand: TypeAlias = "Matrix | Array | Number"
+
+# While a proof is written down: every inequality that is made, so that none can be forgotten.
+WRITTEN: ContextVar[list[Inequality] | None] = ContextVar("WRITTEN", default=None)
 
 
 class Matrix:
@@ -39,10 +44,19 @@ class Matrix:
         self._value = value  # in floating point, if no unknown enters
         self._symmetric = symmetric or shape in ((0, 0), (1, 1))
         self._squares = squares  # further terms c R' Y^-1 R, which an inequality takes by Schur complements
-        self._rounded: bool = any(isinstance(arg, Matrix) and arg._rounded for arg in args)
+        # Where a rounded number entered, if one did.
+        self._rounded: str = next((arg._rounded for arg in args if isinstance(arg, Matrix) and arg._rounded), "")
 
     def __repr__(self) -> str:
         return f"<{self.shape[0]} x {self.shape[1]} Matrix>"
+
+    def __array__(self, *_: Any, **__: Any) -> Array:
+        raise TypeError("numpy cannot work on a Matrix; use stack, block and the other words of surefilter.lmi")
+
+    def __rshift__(self, other: Any) -> Inequality:
+        raise TypeError("write matrix inequalities with `<` and `>`")
+
+    __lshift__ = __rshift__
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -104,6 +118,8 @@ class Matrix:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: Number) -> Matrix:
+        if isinstance(divisor, Matrix):
+            raise TypeError("to divide sq(R) by an unknown g, write sq(R, inv(g))")
         return self * (Fraction(1, divisor) if isinstance(divisor, int) else 1 / divisor)
 
     def __matmul__(self, other: Matrix | Array) -> Matrix:
@@ -139,7 +155,11 @@ class Inequality:
 
     _matrix: Matrix
     _relation: str  # "<", "<=", "==" or "minimize"
-    _origin: str  # the function that wrote it, for messages
+    _origin: str = attrs.field(init=False, factory=lambda: _callers_line())
+
+    def __attrs_post_init__(self) -> None:
+        if (written := WRITTEN.get()) is not None:
+            written.append(self)
 
     def __bool__(self) -> bool:
         raise TypeError("an inequality has no truth value; yield it, and do not chain comparisons")
@@ -160,14 +180,25 @@ def _inequality(F: Matrix, relation: str) -> Inequality:
         for t, (c, R, Y) in zip(rest, squares, strict=True):
             cross = t.T @ R @ top
             F += (cross + cross.T - t.T @ Y @ t) * c
-    return Inequality(F, relation, sys._getframe(2).f_code.co_name)
+    return Inequality(F, relation)
+
+
+def _callers_line() -> str:
+    """The line of a theorem that is being run, for messages."""
+    frame = sys._getframe(1)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("surefilter._language"):
+        frame = frame.f_back
+    return f"{frame.f_code.co_filename.replace(os.sep, '/').rpartition('/')[2]}, line {frame.f_lineno}"
 
 
 def _require_affine(left: Matrix, right: Matrix) -> None:
     if left._squares or right._squares:
         raise TypeError("a square of unknowns can only be added, or multiplied by a number")
     if left._value is None and right._value is None:
-        raise TypeError("a product of two unknowns is not an LMI; give the product a name of its own")
+        raise TypeError(
+            "a product of two unknowns is not an LMI; "
+            "give the product a name of its own, or divide through and write sq(R, inv(g))"
+        )
 
 
 def as_matrix(operand: Operand) -> Matrix:
@@ -182,9 +213,10 @@ def as_matrix(operand: Operand) -> Matrix:
     array = np.asarray(operand)
     wrapped = _data(array.copy() if array.flags.writeable else array)
     if array.dtype == object:
-        wrapped._rounded = not all(isinstance(entry, int | Fraction) for entry in array.flat)
+        is_rounded = not all(isinstance(entry, int | Fraction) for entry in array.flat)
     else:
-        wrapped._rounded = array.dtype.kind == "f" and array.flags.writeable and array.size > 0
+        is_rounded = array.dtype.kind == "f" and array.flags.writeable and array.size > 0
+    wrapped._rounded = _callers_line() if is_rounded else ""
     return wrapped
 
 

@@ -68,7 +68,7 @@ class FilterStructure(Table, ABC):
     plants: ClassVar[tuple[type[Plant], ...]] = (Plant,)
 
     def __attrs_post_init__(self) -> None:
-        needed = [name for name, key in keys_of(type(self)).items() if key.designed and key.required]
+        needed = self._needed_names()
         for name in needed if self.given else ():
             if getattr(self, name) is None:
                 cure = f"Give all of {', '.join(needed)} to certify a filter, or no matrix to design one"
@@ -111,6 +111,9 @@ class FilterStructure(Table, ABC):
 
     def __len__(self) -> int:
         return len(self.keys())
+
+    def _needed_names(self) -> list[str]:
+        return [name for name, key in keys_of(type(self)).items() if key.designed and key.required]
 
     def _matrix_names(self) -> list[str]:
         return [name for name, key in keys_of(type(self)).items() if key.designed]

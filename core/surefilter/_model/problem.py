@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -38,13 +38,20 @@ class Problem:
 
             with under("plant"):
                 vars(self)["plant"] = StateSpace.from_system(self.plant)
-        for heading, base in PARTS.items():
-            part = getattr(self, heading)
+        for heading in ("plant", "uncertainty", "certificate", "filter", "simulation"):
+            part, base = getattr(self, heading), PARTS[heading]
             if not isinstance(part, base) and (part is not None or base is Plant):
                 raise InputError(f"{shown(part)} is not a {base.__name__}. Build one of a plugin's classes", heading)
             if part is None and (kind := self.plant.defaults(self.uncertainty).get(heading)):
                 with under(heading):
-                    vars(self)[heading] = registry().find(heading, kind)._from_plain({})
+                    default = registry().find(heading, kind)
+                    if (
+                        heading == "filter"
+                        and self.certificate.filters
+                        and not issubclass(default, self.certificate.filters)
+                    ):
+                        default = self.certificate.filters[0]
+                    vars(self)[heading] = default._from_plain({})
         self._require_compatible()
         self._fit()
         for heading, part in self._parts().items():
@@ -59,6 +66,15 @@ class Problem:
     def sizes(self) -> Mapping[str, int]:
         """The named sizes of all its tables, such as sizes["n"]."""
         return dict(vars(self)["_sizes"])
+
+    @property
+    def vertices(self) -> Sequence[Any]:
+        """The plants that a theorem must hold for: the corners of a Hull, or the nominal plant alone."""
+        from surefilter._model.polytope import Hull
+
+        if self.uncertainty is not None and not isinstance(self.uncertainty, Hull):
+            raise TypeError(f"{self.uncertainty.kind} is not a Hull, so no list of plants covers it")
+        return [self.plant] if self.uncertainty is None else self.uncertainty.vertices(self.plant)
 
     def _parts(self) -> dict[str, Table]:
         return {heading: getattr(self, heading) for heading in PARTS if getattr(self, heading) is not None}
@@ -76,7 +92,9 @@ class Problem:
             part = getattr(self, heading)
             if part is not None and not isinstance(part, accepted):
                 fitting = [kind for kind, cls in registry().kinds[heading].items() if issubclass(cls, accepted)]
-                cure = f"Use one of: {', '.join(fitting)}" if fitting else "Leave this table out"
+                cure = (
+                    f"Use one of: {', '.join(fitting)}" if fitting else "Leave this table out, as its class lists none"
+                )
                 raise InputError(f"{self.certificate.kind} does not cover {part.kind}. {cure}", f"{heading}.kind")
 
     def _fit(self) -> None:

@@ -132,6 +132,9 @@ def _ask(plugin: Plugin, module: object) -> None:
     manager.add_hookspecs(Hooks)
     manager.register(module, plugin.name)
     manager.check_pending()
+    for name in (name for name in dir(module) if name.startswith("surefilter_") and callable(getattr(module, name))):
+        if manager.parse_hookimpl_opts(module, name) is None:
+            raise TypeError(f"{name} is not marked with @hookimpl")
 
     def answer(name: str) -> Any:
         hook: Callable[..., list[Any]] = getattr(manager.hook, f"surefilter_{name}")

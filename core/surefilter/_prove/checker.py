@@ -13,7 +13,7 @@ import numpy as np
 from flint import fmpq_mat
 
 from surefilter._errors import Unverified
-from surefilter._language.matrix import Inequality
+from surefilter._language.matrix import WRITTEN, Inequality
 from surefilter._language.unknowns import Unknown, Unknowns
 from surefilter._prove.definite import is_positive_definite
 from surefilter._prove.rationals import Evaluator, rational_matrix
@@ -42,10 +42,12 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     witness = {name: np.array(value, dtype=float, ndmin=2) for name, value in witness.items()}
     if not problem.filter.given:
         raise Malformed("the filter's matrices are missing")
-    if not bounds or not all(0 <= bound < math.inf for bound in bounds.values()):
-        raise Malformed("there must be a bound, and each must be finite and not negative")
+    if not bounds:
+        raise Malformed("there is no bound")
+    if not all(0 <= bound < math.inf for bound in bounds.values()):
+        raise Unverified("a bound is negative or not finite")
     if not all(np.isfinite(value).all() for value in witness.values()):
-        raise Malformed("the witness is not finite")
+        raise Unverified("the witness is not finite")
 
     unknowns, evaluate = check_theorem(partial(problem.certificate.analysis, problem), bounds, witness)
     entered = [M._args[0] for M in unknowns._declared.values() if id(M) in evaluate.known]
@@ -63,13 +65,25 @@ def check_theorem(
 ) -> tuple[Unknowns, Evaluator]:
     """Raise Unverified unless every line of `theorem` holds exactly."""
     unknowns = Unknowns(witness)
-    with np.errstate(all="ignore"):  # the floating-point values that ride along play no part here
-        lines = [line for line in theorem(unknowns) if line._relation != "minimize"]
+    lines = _written_down(theorem, unknowns)
     evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in unknowns._all if u.count})
     for number, line in enumerate(lines, 1):
         if not _holds(line, evaluate):
-            raise Unverified(f"inequality {number} of {len(lines)} (in `{line._origin}`) does not hold")
+            raise Unverified(f"inequality {number} of {len(lines)} ({line._origin}) does not hold")
     return unknowns, evaluate
+
+
+def _written_down(theorem: Callable[[Unknowns], Iterable[Inequality]], unknowns: Unknowns) -> list[Inequality]:
+    made: list[Inequality] = []
+    token = WRITTEN.set(made)
+    try:
+        with np.errstate(all="ignore"):  # the floating-point values that ride along play no part here
+            lines = list(theorem(unknowns))
+    finally:
+        WRITTEN.reset(token)
+    for line in set(made).difference(lines):
+        raise TypeError(f"the inequality at {line._origin} is never yielded, so it would not be proved")
+    return [line for line in lines if line._relation != "minimize"]
 
 
 def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> fmpq_mat:
@@ -92,8 +106,8 @@ def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, 
 def _holds(line: Inequality, evaluate: Evaluator) -> bool:
     if line._matrix._rounded:
         raise TypeError(
-            f"a rounded number enters the proof in `{line._origin}`. Wrap the data before any arithmetic: "
-            "`exact(A) - exact(K) @ C` and `1 - exact(p)`, not `A - K @ C` and `1 - p`"
+            f"a rounded number enters the proof at {line._matrix._rounded}. Wrap the data before any arithmetic: "
+            "`exact(K) @ C @ x` and `1 - exact(p)`, not `K @ C @ x`, `1 - p` or `exact(1 - p)`"
         )
     M = evaluate(line._matrix)
     match line._relation:

@@ -21,15 +21,15 @@ class History:
         length = math.floor(longest_delay / step) + 2
         if length * self._start.size > _limits.KEPT_NUMBERS:
             raise InputError("the delayed states would not fit in memory. Use a longer step or fewer paths", "step")
-        self._ring = np.empty((length, *self._start.shape))
+        self._ring = [self._start] * length
 
     def push(self, value: Array) -> None:
-        """Move one step on."""
+        """Move one step on. The array is kept, not copied, so it must not change afterwards."""
         self._now += 1
         self._ring[self._now % len(self._ring)] = value
 
     def ago(self, delay: float) -> Array:
-        """The value `delay` ago, interpolated linearly. It is valid until the next push."""
+        """The value `delay` ago, interpolated linearly."""
         back, share = divmod(delay / self._step, 1)
         newer = self._at(self._now - int(back))
         return newer if share < 1e-9 else newer + share * (self._at(self._now - int(back) - 1) - newer)
@@ -76,10 +76,10 @@ def ito_paths(
     for k in range(_limits.STEPS + 1):
         drift, diffusions = coefficients(k, x, past)
         change = np.multiply(drift, step, out=np.empty((len(drift), x.shape[1])))
-        increments = root * rng.standard_normal((len(diffusions), x.shape[1]))
+        increments = rng.normal(0, root, (len(diffusions), x.shape[1]))
         for diffusion, dW in zip(diffusions, increments, strict=True):
             change += diffusion * dW
         yield x, change[n:] / step
-        x = x + change[:n]
-        x = confine(x) if confine else x
+        change[:n] += x
+        x = confine(change[:n]) if confine else change[:n]
         past.push(x)

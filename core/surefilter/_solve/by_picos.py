@@ -11,7 +11,6 @@ from surefilter import _limits
 from surefilter._solve.answer import Answer, Effort
 from surefilter._solve.program import Program, unpacked
 
-
 RADIUS = 1e5  # in scaled units
 
 

@@ -61,7 +61,8 @@ class Ladder(Generic[Result]):
             late = ", until the time ran out" if time.monotonic() > self.deadline else ""
             raise Unverified(
                 f"no witness passed the exact check. Tried{late}: {'; '.join(dict.fromkeys(self.tried))}. "
-                "Try another solver, or a plant further from instability"
+                "Try another solver, or a plant further from instability. If this is a new certificate, "
+                "see that its `synthesis` and `recover` agree with its `analysis`"
             )
         return self.best
 

@@ -19,7 +19,7 @@ from surefilter._language.matrix import Inequality
 from surefilter._language.unknowns import Unknowns
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
-from surefilter._prove.checker import Proof, check, check_theorem
+from surefilter._prove.checker import Malformed, Proof, check, check_theorem
 from surefilter._solve.ladder import Ladder
 from surefilter._solve.program import Program, lowered
 from surefilter._solve.routes import require_known
@@ -112,12 +112,19 @@ class Solver:
         log.info("proving")
         if not problem.filter.given:
             matrices = {name: values[name] for name in problem.filter._matrix_names() if name in values}
+            if absent := [name for name in problem.filter._needed_names() if name not in matrices]:
+                raise TypeError(f"{problem.certificate.kind}: `recover` must give the filter's {', '.join(absent)}")
             values = {name: value for name, value in values.items() if name not in matrices}
             try:
                 problem = attrs.evolve(problem, filter=problem.filter.replace(**matrices))
             except InputError as error:
                 raise Unverified(f"the recovered filter is unusable ({error})") from None
-        self._proofs.append(check(problem, bounds, values))
+        try:
+            self._proofs.append(check(problem, bounds, values))
+        except Malformed as mistake:
+            raise TypeError(
+                f"{problem.certificate.kind}: {mistake}. `recover` must give what `analysis` names"
+            ) from None
         return self._proofs[-1]
 
     def best(self, attempts: Iterable[Callable[[], Proof]]) -> Proof:

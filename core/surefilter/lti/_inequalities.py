@@ -31,7 +31,7 @@ Lines = Iterator[Inequality]
 
 
 def vertices(problem: Problem) -> Sequence[StateSpace]:
-    return problem.uncertainty.vertices(problem.plant) if isinstance(problem.uncertainty, Hull) else [problem.plant]
+    return [problem.plant] if isinstance(problem.uncertainty, NormBounded) else problem.vertices
 
 
 def is_constant_hull(problem: Problem) -> bool:

@@ -2,6 +2,6 @@
 
 from surefilter.testing._cases import assert_expected, cases
 from surefilter.testing._conformance import Conformance
-from surefilter.testing._strategies import dynamics, lti_plants, matrices
+from surefilter.testing._strategies import dynamics, lti_plants, matrices, polytopes
 
-__all__ = ["Conformance", "assert_expected", "cases", "dynamics", "lti_plants", "matrices"]
+__all__ = ["Conformance", "assert_expected", "cases", "dynamics", "lti_plants", "matrices", "polytopes"]

@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar
@@ -15,10 +16,12 @@ from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.strategies import SearchStrategy
 
 from surefilter._design import Design
-from surefilter._errors import InputError
+from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._model.problem import Problem
+from surefilter._numerics.quiet import numerics
 from surefilter._pipeline import design, simulate, verify
 from surefilter._run.runtime import Runtime
+from surefilter._solve.solver import Solver
 from surefilter._types import Array
 from surefilter.testing._changes import in_units, with_matrices
 
@@ -75,6 +78,10 @@ class Conformance:
             assert result.status != "certified", result.to_json()
             assert result.reason
             assert not result.bounds
+            # The core refuses an unstable linear filter by itself, which must not hide a gap in the theorem.
+            with numerics(), suppress(Infeasible, Unverified, np.linalg.LinAlgError):
+                proof = problem.certificate.search(problem, Solver())
+                raise AssertionError(f"the theorem certified {dict(proof.bounds)} for\n{problem._plain()}")
 
     def test_tampering_is_refused(self) -> None:
         for result in self._certified()[:FEW]:
@@ -123,7 +130,10 @@ class Conformance:
 
     def _designs(self) -> list[Design]:
         suite: Any = type(self)
-        return _designs(suite)
+        found = _designs(suite)
+        if isinstance(found, Exception):
+            raise found
+        return found
 
     def _certified(self) -> list[Design]:
         return [result for result in self._designs() if result.status == "certified"]
@@ -134,7 +144,7 @@ def _count(suite: type[Conformance]) -> int:
 
 
 @cache
-def _designs(suite: Any) -> list[Design]:
+def _designs(suite: Any) -> list[Design] | Exception:
     """Each problem is designed once, and shared by the checks."""
     designs = []
     for problem in _drawn(suite.problems, _count(suite)):
@@ -142,7 +152,7 @@ def _designs(suite: Any) -> list[Design]:
             designs.append(design(problem))
         except Exception as error:
             error.add_note(f"The problem: {problem._plain()}")
-            raise
+            return error
     return designs
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
+from surefilter._model.polytope import Polytope
 from surefilter._numerics.systems import spectral_radius
 from surefilter._types import Array
 
@@ -27,6 +28,17 @@ def dynamics(draw: st.DrawFn, order: int, *, discrete: bool = False, stable: boo
         A = A if spectral_radius(A) > 1e-3 else A + np.eye(order)
         return A * (1 - share if stable else 1 + share) / spectral_radius(A)
     return A - (np.linalg.eigvals(A).real.max() + (2 * share if stable else -share)) * np.eye(order)
+
+
+@st.composite
+def polytopes(draw: st.DrawFn, plant: Any, *keys: str, size: float = 0.05) -> Polytope:
+    """`plant` and one or two more vertices, at which the matrices `keys` differ from its own by about `size`."""
+    own = {key: getattr(plant, key) for key in keys}
+    others = [
+        {key: M + draw(matrices(len(M), len(M.T), size)) for key, M in own.items()}
+        for _ in range(draw(st.integers(1, 2)))
+    ]
+    return Polytope(vertex=[own, *others])
 
 
 @st.composite

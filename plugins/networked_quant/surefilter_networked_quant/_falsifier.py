@@ -189,5 +189,5 @@ def _steady(period: list[Step], closing: Array, costs: Array) -> Array | None:
         return (P - carried).ravel()
 
     operator = LinearOperator((order**2, order**2), residual, dtype=float)
-    answers = [gmres(operator, cost.ravel(), rtol=1e-7, restart=60, maxiter=1) for cost in costs]
+    answers = [gmres(operator, cost.ravel(), rtol=1e-7, restart=60, maxiter=3) for cost in costs]
     return None if any(failed for _, failed in answers) else np.array([mean_total(x) for x, _ in answers])

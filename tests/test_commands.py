@@ -72,6 +72,12 @@ def test_a_simulated_recording_runs_to_the_simulators_own_estimates(cli, designe
     assert sf.verify("embedded.json").bounds == design.bounds
 
 
+def test_a_table_is_not_written_under_another_formats_name(cli, designed):
+    designed("lti/kalman").save("d.json")
+    assert ".csv" in cli("simulate", "d.json", "-o", "s.xlsx", status=2).stderr
+    assert ".csv" in cli("sweep", "lti/kalman", "--set", "plant.dt=0", "-o", "s.mat", status=2).stderr
+
+
 def test_a_users_text_is_escaped(designed, tmp_path):
     design = designed("lti/kalman")
     design = attrs.evolve(design, problem=attrs.evolve(design.problem, title="<script>$\\x$ \x1b[2J"))

@@ -35,6 +35,21 @@ def test_files_of_every_released_format_still_open_whole(path):
     assert sf.load(path.with_suffix(".toml")) == design.problem
 
 
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda path: path.stem)
+def test_a_huge_number_in_any_matrix_of_the_plant_is_no_crash(path, tmp_path):
+    if registry().absence(path.stem.partition("-")[0]):
+        pytest.skip("its plugin is not installed")
+    for key, value in json.loads(path.read_text())["problem"]["plant"].items():
+        if np.asarray(value).dtype.kind == "f":
+            document = json.loads(path.read_text())
+            document["problem"]["plant"][key] = np.full(np.shape(value), 1e308).tolist()
+            (tmp_path / "d.json").write_text(json.dumps(document))
+            try:
+                assert str(sf.verify(tmp_path / "d.json"))
+            except sf.InputError as error:
+                assert "d.json" in str(error)
+
+
 def test_floats_round_trip_exactly(designed, tmp_path):
     design = designed("lti/polytope_peak")
     design.save(tmp_path / "d.json")

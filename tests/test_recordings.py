@@ -13,6 +13,8 @@ from scipy.io import savemat
 from surefilter._errors import InputError
 from surefilter._read import recordings
 from surefilter._read.columns import Request
+from surefilter._read.delimited import read_matrix
+from surefilter._read.grids import read_grid
 
 T, Y = [0, 0.5, 1, 2.5], [1.5, -2.25, np.nan, 1200.125]
 CLEAN = "t,y1\n0,1.5\n0.5,-2.25\n1,\n2.5,1200.125\n"
@@ -52,6 +54,7 @@ def assert_estimates(columns, design, y=Y, t=T):
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         CLEAN.replace(",", "\t").encode("utf-16-le"),
         CLEAN.replace("\n", "\r"),
+        "# " + CLEAN.replace("1,\n", "1,\n# cable moved\n"),
         f"Mesure à 20 °C\n\n{EUROPEAN}".encode("cp1252"),
         f"sep=;\n{EUROPEAN}",
         EUROPEAN.replace("1200", "1.200"),
@@ -65,7 +68,7 @@ def assert_estimates(columns, design, y=Y, t=T):
         'y1,note,t\n"1,5",a,0\n"-2,25","two\nlines","0,5"\nNaN,,1\n"1200,125",,"2,5"',
         "t   y1\n0   1.5\n 0.5 -2.25\n1   nan\n2.5 1.200125e3\n",
     ],
-    ids=range(17),
+    ids=lambda data: repr(data)[:30],
 )
 def test_an_ordinary_file_gives_the_clean_result(run, designed, data):
     assert_estimates(run(data), designed("lti/kalman"))
@@ -90,9 +93,11 @@ def test_an_ordinary_file_gives_the_clean_result(run, designed, data):
         ("t,y1,Y1 ,y1\n0,1,2,3\n", ["both called"]),
         ("0,1\n1,2\n", ["no header"]),
         ("t,y1\n", ["no samples"]),
+        ('t,y1,note\n0,1,\n1,2,"loose cable\n2,3,\n3,4,\n', ["row 3", "quotation marks"]),
+        ("t,y1\n24-03-01,1\n24-03-02,2\n", ["row 2", "may be the year"]),
         (b"\0\1\2\xff" * 3 + b"abcdefghijklmnopqrstuvwxyz", ["not a text table"]),
     ],
-    ids=range(17),
+    ids=lambda data: repr(data)[:30],
 )
 def test_an_ambiguous_file_gets_the_row_the_column_and_the_cause(run, data, words):
     message = run(data, status=2)
@@ -148,6 +153,23 @@ def test_groups_expressions_and_detection_limits(run, designed):
     assert_estimates({"z1": columns["z1"][1::2]}, designed("lti/kalman"), [0.1, 0.01], [0, 2])
     assert "half the limit" in columns["warnings"]
     assert Path("p.png").stat().st_size > 1000
+
+
+def test_no_row_or_column_is_dropped_in_silence(run, tmp_path):
+    assert run("id,t,y1\n# 1,0,1\n# 1,1,'<4\n", "--group", "id")["id"] == ["# 1", "# 1"]
+    Path("out.csv").unlink()
+    savemat("in.mat", {"t": T, "y": np.ones((2, 4))})
+    assert "Transpose it" in run(Path("in.mat"), status=2)
+    Path("grid.csv").write_text("1,2\n,\n\n7,8\n,\n")
+    np.testing.assert_array_equal(read_matrix(Path("grid.csv")), [[1, 2], [np.nan, np.nan], [7, 8]])
+
+
+def test_pixels_are_read_as_stored_or_refused(tmp_path):
+    for top in (255, 65535, 4095):
+        (tmp_path / f"{top}.pgm").write_bytes(f"P5 1 1 {top}\n".encode() + (100).to_bytes(1 + (top > 255)))
+    assert [read_grid(tmp_path / f"{top}.pgm", Request(measurements=1)).item() for top in (255, 65535)] == [100, 100]
+    with pytest.raises(InputError, match="rescaled"):
+        read_grid(tmp_path / "4095.pgm", Request(measurements=1))
 
 
 def test_chunks_do_not_show_in_the_result(run, monkeypatch):

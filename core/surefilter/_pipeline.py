@@ -82,7 +82,7 @@ def verify(source: Design | FilePath) -> Design:
                 raise Unverified("a recorded lower bound has no certified bound above it")
         except Malformed as damage:
             raise InputError(f"{damage}. {REDO}") from None
-        except (Unverified, Infeasible) as failure:
+        except (Unverified, Infeasible, OverflowError, np.linalg.LinAlgError) as failure:
             return Design(
                 claim.problem, "unverified", f"the proof fails: {failure}. Design it again from its problem file"
             )

@@ -47,7 +47,10 @@ def inv(Y: Operand) -> Inverse:
 
 
 def sq(R: Operand, P: "Operand | Inverse | None" = None) -> Matrix:
-    """R' P R, or R' R. A scalar P weights every row. If R holds unknowns, or P is an `inv`, the core takes the Schur complement."""
+    """R' P R, or R' R. A scalar P weights every row.
+
+    If R holds unknowns, or P is an `inv`, the core takes the Schur complement.
+    """
     R = _affine(R)
     if P is None and R._value is not None:
         return _known_symmetric(R.T @ R)

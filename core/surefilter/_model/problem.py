@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from surefilter._errors import InputError, shown, suggestion, under
 from surefilter._model.parts import PARTS, Certificate, FilterStructure, Plant, Simulator
@@ -56,11 +57,16 @@ class Problem:
         self._fit()
         for heading, part in self._parts().items():
             try:
-                part.check(self)
+                with np.errstate(all="ignore"):
+                    part.check(self)
             except InputError as error:
                 whole_key = error.key.partition(".")[0] in PARTS
                 with under("" if whole_key else heading):
                     raise
+            except (ArithmeticError, np.linalg.LinAlgError):
+                raise InputError(
+                    "its numbers overflow floating point. Choose units that bring them nearer 1", "plant"
+                ) from None
 
     @property
     def sizes(self) -> Mapping[str, int]:

@@ -85,7 +85,9 @@ class Numbers:
                 values[index] = self.number(cell)
             except BadCell as error:
                 raise BadCell(error.message, index) from None
-        return values, np.array([isinstance(c, str) and c.strip().startswith("<") for c in cells]) & ~np.isnan(values)
+        return values, np.array(
+            [isinstance(c, str) and text_of(c).lstrip("'").startswith("<") for c in cells]
+        ) & ~np.isnan(values)
 
     def number(self, cell: Any) -> float:
         if isinstance(cell, int | float) and not isinstance(cell, bool) and not abs(cell) > 1e308:
@@ -119,7 +121,14 @@ class Dates:
 
     @staticmethod
     def judging_by(cells: Iterable[Any], pattern: str | None) -> "Dates":
-        for match in filter(None, (_DAY_AND_MONTH.match(text_of(cell)) for cell in cells)):
+        matches = [match for cell in cells if (match := _DAY_AND_MONTH.match(text_of(cell)))]
+        if matches and not pattern and len(matches[0][4]) == 2:
+            firsts, lasts = ({match[group] for match in matches} for group in (1, 4))
+            if matches[0][2] == "-" or len(lasts) > len(firsts):
+                raise BadCell(
+                    f"either end of {shown(matches[0][0])} may be the year. Write 2024-01-31, or give --date-format"
+                )
+        for match in matches:
             if int(match[3]) > 12 or int(match[1]) > 12 or match[2] == ".":
                 return Dates(int(match[3]) <= 12, pattern)
         return Dates(None, pattern)

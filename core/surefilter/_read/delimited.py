@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
@@ -44,10 +45,12 @@ class Unsplittable(InputError):
 
 
 def is_empty(cells: Sequence[Any]) -> bool:
-    first = cells[0] if cells else None
-    if isinstance(first, str) and first.startswith("# "):  # a comment
-        return True
     return not any(map(text_of, cells))
+
+
+def is_comment(cells: Sequence[Any]) -> bool:
+    """A line after #, unless it holds numbers as a sample does."""
+    return bool(cells) and text_of(cells[0]).partition(" ")[0] == "#" and not any(map(is_number, cells[1:]))
 
 
 def sheets(path: Path, sheet: str | None = None, encoding: str | None = None) -> list[Sheet]:
@@ -77,9 +80,11 @@ def _text_rows(path: Path, encoding: str, separator: str) -> Iterator[Row]:
                 yield line.strip() if separator == " " else line.rstrip("\x1a")
 
         reader = csv.reader(lines(), delimiter=separator, skipinitialspace=True)
-        number = 1
+        number, swallowed = 1, re.compile(rf"[\r\n][^\r\n]*(\d ?[{separator}]|[{separator}] ?[-+]?\d)")
         try:
             for cells in reader:
+                if reader.line_num > number and any(swallowed.search(cell) for cell in cells):
+                    raise csv.Error("a quoted cell runs on over what look like further rows")
                 yield number, cells
                 number = reader.line_num + 1
         except (csv.Error, UnicodeError) as error:
@@ -119,30 +124,19 @@ def column_readers(columns: Sequence[Sequence[Any]], separator: str, decimal: st
 def read_matrix(path: Path, *, decimal: str | None = None, limit: int = _limits.PROBLEM_BYTES) -> Array:
     """A table of numbers alone, with NaN for a missing one."""
     with in_file(path), readable(path, limit):
-
-        def merit(sheet: Sheet) -> tuple[bool, bool, float]:
-            rows = [cells for _, cells in sheet.head() if not text_of(cells[0]).lower().startswith("sep=")]
-            splits = any(len(cells) > 1 for cells in rows)
-            numeric = np.mean([is_number(cell) or not text_of(cell) for cells in rows for cell in cells] or [False])
-            return splits and bool(numeric > 0.5), sheet.separator in "\t;" and splits, float(numeric)
-
-        sheet = max(sheets(path), key=merit)
-        rows = [
-            row for row in sheet.rows() if not is_empty(row[1]) and not text_of(row[1][0]).lower().startswith("sep=")
-        ]
-        if not rows:
+        sheet = max(sheets(path), key=_merit_as_matrix)
+        rows = [row for row in sheet.rows() if _is_matrix_row(row[1])]
+        filled = [index for index, (_, cells) in enumerate(rows) if not is_empty(cells)]
+        if not filled:
             raise InputError("it holds no numbers. Fill it")
-        width = max(max(i for i, cell in enumerate(cells, 1) if text_of(cell)) for _, cells in rows)
+        rows = rows[filled[0] : filled[-1] + 1]
+        width = max(place for _, cells in rows for place, cell in enumerate(cells, 1) if text_of(cell))
         for number, cells in rows:
             if len(cells) < width and sheet.separator:
-                raise InputError(
-                    f"row {number} has {len(cells)} cells, and others have {width}. Give numbers only, in even rows"
-                )
+                raise InputError(f"row {number} has {len(cells)} cells, and others have {width}. Give even rows")
         columns = list(itertools.zip_longest(*(cells[:width] for _, cells in rows)))
-        values = []
-        for place, (column, read) in enumerate(
-            zip(columns, column_readers(columns, sheet.separator, decimal), strict=True), 1
-        ):
+        readers, values = column_readers(columns, sheet.separator, decimal), []
+        for place, (column, read) in enumerate(zip(columns, readers, strict=True), 1):
             try:
                 numbers, limits = read(column)
                 if limits.any():
@@ -151,3 +145,17 @@ def read_matrix(path: Path, *, decimal: str | None = None, limit: int = _limits.
                 raise InputError(f"row {rows[error.index][0]}, column {place}: {error.message}") from None
             values.append(numbers)
         return np.column_stack(values)
+
+
+def _is_matrix_row(cells: Sequence[Any]) -> bool:
+    """An empty line is none, but a line of separators is a row of missing numbers."""
+    if len(cells) < 2 and is_empty(cells):
+        return False
+    return not text_of(cells[0]).lower().startswith(("sep=", "# ")) and text_of(cells[0]) != "#"
+
+
+def _merit_as_matrix(sheet: Sheet) -> tuple[bool, bool, float]:
+    rows = [cells for _, cells in sheet.head() if _is_matrix_row(cells)]
+    splits = any(len(cells) > 1 for cells in rows)
+    numeric = float(np.mean([is_number(cell) or not text_of(cell) for cells in rows for cell in cells] or [False]))
+    return splits and numeric > 0.5, splits and sheet.separator in "\t;", numeric

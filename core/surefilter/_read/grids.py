@@ -40,6 +40,13 @@ def _image(path: Path, measurements: int) -> Array:
     with readable(path), arrays.parsed_by_library(path, "Save it as .png"), Image.open(path, formats=formats) as file:
         if getattr(file, "n_frames", 1) > 1:
             raise InputError("it holds several frames. Save each as its own image")
+        tile = file.tile[0] if file.tile else ("", (), 0, "")
+        if file.mode in ("RGB", "RGBA") and ";16" in str(tile[3]):
+            raise InputError("16-bit colour would be cut to 8 bits. Save it as 16-bit grey, or as .npy")
+        if file.format == "PPM" and tile[0] != "raw" and tile[3][-1] not in (255, 65535):
+            raise InputError(
+                "its largest value is neither 255 nor 65535, so it would be rescaled. Save it as .tif or .npy"
+            )
         image = ImageOps.exif_transpose(file)
         if image.mode in ("L", "I", "F") or image.mode.startswith("I;16"):
             return np.asarray(image, dtype=float)

@@ -13,7 +13,7 @@ from surefilter._errors import InputError, shown
 from surefilter._read import arrays
 from surefilter._read.cells import MISSING, BadCell, Dates, clock_seconds, is_number, text_of
 from surefilter._read.columns import Channel, Layout, NoSuchColumn, Request, folded
-from surefilter._read.delimited import Row, Sheet, column_readers, is_empty, sheets
+from surefilter._read.delimited import Row, Sheet, column_readers, is_comment, is_empty, sheets
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
@@ -79,6 +79,8 @@ def _header(path: Path, request: Request) -> tuple[Sheet, int, Layout]:
     for sheet in sheets(path, request.sheet, request.encoding):
         head = sheet.head()
         for index, (number, cells) in enumerate(head):
+            if is_comment(cells):  # as NumPy writes a header
+                cells = cells[1:] if cells[0] == "#" else [text_of(cells[0])[1:], *cells[1:]]
             try:
                 matches.append((sheet, number, request.layout(cells)))
                 break
@@ -107,6 +109,8 @@ def _samples(sheet: Sheet, start: int, layout: Layout) -> Iterator[Row]:
         if number <= start:
             continue
         if not (cells and isinstance(cells[0], str) and cells[0][:1].isdigit()):
+            if is_comment(cells):
+                continue
             if is_empty(cells):
                 blank = blank or (number if begun else None)
                 continue
@@ -200,12 +204,17 @@ def _array_columns(path: Path, request: Request) -> dict[str, Array]:
         if array.dtype.names and array.ndim == 1:
             columns |= {field: array[field] for field in array.dtype.names if array[field].ndim == 1}
         elif array.ndim in (1, 2) and array.size:
-            array = (
-                array.reshape(-1, 1)
-                if array.size == max(array.shape)
-                and (not lone or array.ndim == 1 or request.measurements == 1 < array.size - 1 - request.inputs)
-                else array
+            # MATLAB has no flat arrays, so a single row is a signal over time, unless it can be one whole sample.
+            one_sample = (lone or folded(name) == "y") and request.measurements > 1 and array.ndim == 2
+            array = array.reshape(-1, 1) if array.size == max(array.shape) and not one_sample else array
+            wanted = {"y": request.measurements * (not request.y), "u": request.inputs * (not request.u)}.get(
+                folded(name)
             )
+            if wanted and array.shape[1] != wanted:
+                raise InputError(
+                    f"'{name}' is {array.shape[0]} x {array.shape[1]}, and the filter takes {wanted} in each row. "
+                    f"Transpose it, or choose columns as in --{folded(name)} {name}2"
+                )
             if array.shape[1] > 1000:
                 raise InputError(
                     f"'{name or path.name}' has {array.shape[1]} columns. Give a row for each sample: transpose it"

@@ -42,8 +42,6 @@ def run_file(
             _write_grid(grid, output)
             count, warnings, shown = grid.covered.size, list(grid.warnings), {"": grid}
         else:
-            if output.suffix.lower() in (".xlsx", ".npy", ".npz", ".mat", ".png"):
-                raise InputError("the estimates are written as CSV. End the name in .csv", file=str(output))
             needs: dict[str, Any] = {
                 "measurements": runtime.measurements,
                 "inputs": runtime.inputs,
@@ -161,5 +159,7 @@ def _write_grid(grid: Estimates, path: Path) -> None:
             z = grid.z[..., 0]
             if suffix == ".png" and (z.min() < -0.5 or z.max() > 255.5):
                 log.warning("A .png holds 0 to 255, so estimates were clipped. Write .tif or .npy to keep them.")
+            if np.abs(z).max() > np.finfo(np.float32).max:
+                raise InputError("the estimates are too large for an image. Write .npy", file=str(path))
             pixels = np.rint(z).clip(0, 255).astype(np.uint8) if suffix == ".png" else z.astype(np.float32)
             Image.fromarray(pixels).save(file, "PNG" if suffix == ".png" else "TIFF")

@@ -84,6 +84,8 @@ class Timekeeper:
 def _times(t: Any, count: int) -> Array:
     try:
         given = np.asarray(t)
+        if given.dtype in ("datetime64[Y]", "datetime64[M]"):  # which have no length in seconds
+            given = given.astype("datetime64[D]")
         if given.dtype == object and all(isinstance(item, datetime.date) for item in given.flat):
             given = np.array([universal(item) for item in given.flat], dtype="datetime64[us]")
         given = (

@@ -23,7 +23,8 @@ def plot_paths(simulation: Simulation, figure: FigureBase, further: Sequence[Cal
     signals, bounds = simulation.signals, simulation.bounds
     t, z, zhat = signals["t"], signals["z"], signals["zhat"]
     count = min(z.shape[1], MOST_PANELS)
-    figure.figure.set_figheight(max(6.5, 1.4 * (count + 1 + len(further))))
+    if hasattr(figure, "set_figheight"):  # a subfigure has none
+        figure.set_figheight(max(6.5, 1.4 * (count + 1 + len(further))))
     axes = figure.subplots(count + 1 + len(further), sharex=True)
     panels, below = axes[:count], axes[count]
     for draw, panel in zip(further, axes[count + 1 :], strict=True):

@@ -25,7 +25,7 @@ class Block:
     def seconds(self) -> dict[type, float]:
         """For each way, the predicted time of one share."""
         n, k, filled = self.size, len(self.used), len(self.filled)
-        seconds = {
+        seconds: dict[type, float] = {
             ByMatrices: FLOP * k * n * n * (8 * n + k) + MOVE * k * (2 * n * n + 3 * k),
             ByEntries: MOVE * (4 * filled**2 + 3 * k * k + self.G.nnz * (filled + k) / 3) + CALL,
         }

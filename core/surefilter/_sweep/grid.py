@@ -29,7 +29,7 @@ from surefilter._types import FilePath
 from surefilter._write.atomic import require_writable
 from surefilter._write.figures import drawn
 from surefilter._write.summary import aligned
-from surefilter._write.tables import write_table
+from surefilter._write.tables import require_table, write_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,6 +92,7 @@ def sweep(
     if workers is not None and workers < 1:
         raise InputError("this must be at least 1", "workers")
     if output is not None:
+        require_table(output)
         require_writable(output)
     journal = Journal(output, json.dumps([__version__, problem._plain(), solver, falsify]))
     outcomes = {index: known for index, point in enumerate(points) if (known := journal.find(point))}

@@ -28,6 +28,8 @@ def write_mat(design: Design, path: FilePath, step: float | None) -> None:
     if isinstance(runtime, LinearRuntime):
         r = runtime.outputs
         A, B, b = runtime._step(step, bytes(runtime.measurements)) if step else (runtime.A, runtime.B, runtime.b)
+        if not (np.isfinite(A).all() and np.isfinite(B).all()):
+            raise InputError("the matrices overflow at this step. Choose a shorter one", "step")
         period = step or (-1.0 if runtime.period is None else runtime.period)  # as MATLAB's Ts
         offsets = {"state_offset": b[:, None], "output_offset": runtime.d[:r, None]}
         content["realisation"] = {"A": A, "B": B, "C": runtime.C[:r], "D": runtime.D[:r], "Ts": period, **offsets}

@@ -4,10 +4,12 @@ import csv
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from surefilter._errors import InputError
 from surefilter._types import FilePath
 from surefilter._write.atomic import replacing
 
@@ -31,9 +33,30 @@ def _cells(column: Any) -> list[Any]:
     ]
 
 
+def require_table(path: FilePath) -> None:
+    others = (
+        ".xlsx",
+        ".xls",
+        ".npy",
+        ".npz",
+        ".mat",
+        ".json",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".bmp",
+        ".tif",
+        ".tiff",
+        ".tsv",
+    )
+    if Path(path).suffix.lower() in others:
+        raise InputError("this table is written as CSV. End its name in .csv", file=str(path))
+
+
 @contextmanager
 def table_writer(path: FilePath) -> Iterator[Callable[[Columns], None]]:
     """Gives a function that appends rows, taken column by column. The first call also writes the header."""
+    require_table(path)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
 

@@ -46,7 +46,7 @@ def worst_case(problem: Problem, measure: str) -> WorstCase:
             f"a sinusoid of {details['frequency']:.4g} rad per {'step' if problem.plant.discrete else 'unit of time'}"
         )
     else:
-        cause = "unit white noise" if measure == "h2" else "the error's impulse response, reversed in time"
+        cause = "unit white noise" if measure == "h2" else "the time-reversed impulse response of the error"
     found = [WorstCase(value, cause + family.describe(point), details)]
 
     if problem.plant.discrete and getattr(problem.uncertainty, "varying", False):

@@ -71,7 +71,7 @@ class Krasovskii(Certificate):
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         plant = problem.plant
         delays = " and ".join(
-            f"0 <= {name}(t) <= {tau:g}" + (f" with d{name}/dt <= {rate:g}" if is_slow(rate) else "")
+            f"0 <= {name}(t) <= {tau:.15g}" + (f" with d{name}/dt <= {rate:.15g}" if is_slow(rate) else "")
             for name, tau, rate in (
                 ("tau1", plant.tau1, plant.tau1_rate),
                 ("tau2", plant.tau2, plant.tau2_rate),
@@ -110,7 +110,7 @@ def require_stable(plant: Any) -> None:
         for tau1, tau2 in dict.fromkeys([(0, 0), (plant.tau1, plant.tau2)]):
             if (mode := unstable_root(A, [(regulation, tau1), (translation, tau2)])) is not None:
                 raise Infeasible(
-                    f"no filter can exist: with the delays {tau1:g} and {tau2:g} and the regulation's slopes "
+                    f"no filter can exist: with the delays {tau1:.15g} and {tau2:.15g} and the regulation's slopes "
                     f"({', '.join(f'{k:.4g}' for k in gains)}), the network has the unstable mode "
                     f"{mode_text(mode)}. It must settle at one equilibrium: weaken the feedback, or shorten "
                     "the delays"

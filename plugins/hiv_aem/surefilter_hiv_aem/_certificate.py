@@ -77,12 +77,14 @@ class Ellipsoid(Certificate):
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         plant = problem.plant
         if isinstance(plant, Hiv):
-            box = " x ".join(f"[{lo:g}, {hi:g}]" for lo, hi in zip(plant.x_min, plant.x_max, strict=True))
+            box = " x ".join(f"[{lo:.15g}, {hi:.15g}]" for lo, hi in zip(plant.x_min, plant.x_max, strict=True))
             provided = f"the state stays in the box {box}, the parameters stay in their ranges (they may vary)"
             provided += ", the readings' other errors are within y_error in RMS" * bool(plant.y_error.any())
         else:
-            provided = f"|w|^2 <= {plant.c0:g} + {plant.c1:g} |x|^2, |v|^2 <= {plant.c2:g} + {plant.c3:g} |x|^2"
-            provided += f", limsup E|x|^2 <= {plant.Xplus:g}" if plant.c1 or plant.c3 else ""
+            provided = (
+                f"|w|^2 <= {plant.c0:.15g} + {plant.c1:.15g} |x|^2, |v|^2 <= {plant.c2:.15g} + {plant.c3:.15g} |x|^2"
+            )
+            provided += f", limsup E|x|^2 <= {plant.Xplus:.15g}" if plant.c1 or plant.c3 else ""
         return (
             f"From any start, limsup E|Cz (x - xhat)|^2 <= {bounds['rms']}^2, and likewise for each state, "
             f"provided that {provided}, and the white noises are independent and at most sigma and eta; "

@@ -209,3 +209,8 @@ def test_bad_input_is_refused_before_any_solving(build, key):
     with pytest.raises(sf.InputError) as refusal:
         build()
     assert refusal.value.key == key
+
+
+def test_the_guarantee_states_its_assumptions_unrounded():
+    plant = QuasiLipschitz(A=-1.0000045, C=1, c0=1.0000051)
+    assert "<= 1.0000051 +" in sf.design(sf.Problem(plant, filter=Luenberger(L=0))).guarantee

@@ -59,8 +59,8 @@ class Hinf(Certificate):
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         channel = problem.uncertainty
-        fates = f"late with probability {channel.delay_probability:g}"
-        fates += f" or lost with {channel.loss_probability:g}" * (channel.loss_probability > 0)
+        fates = f"late with probability {channel.delay_probability:.15g}"
+        fates += f" or lost with {channel.loss_probability:.15g}" * (channel.loss_probability > 0)
         clipping = " (a sensor that clips at c is in it only while |y| <= c / K1)" * bool(channel.K1.any())
         return (
             f"Plant and filter are mean-square stable and, from rest, sum E|error|^2 <= {bounds['hinf']}^2 sum E|v|^2 "

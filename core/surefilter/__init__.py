@@ -10,7 +10,8 @@ if TYPE_CHECKING:
     from surefilter._model.problem import Problem
     from surefilter._pipeline import design, simulate, verify
     from surefilter._read.problem_file import load
-    from surefilter._run.session import Estimates, LiveFilter
+    from surefilter._run.estimates import Estimates
+    from surefilter._run.session import LiveFilter
     from surefilter._simulate.simulation import Simulation
     from surefilter._sweep import Sweep, sweep
 
@@ -41,7 +42,8 @@ _HOMES = {
     "_model.problem": ["Problem"],
     "_pipeline": ["design", "simulate", "verify"],
     "_read.problem_file": ["load"],
-    "_run.session": ["Estimates", "LiveFilter"],
+    "_run.estimates": ["Estimates"],
+    "_run.session": ["LiveFilter"],
     "_simulate.simulation": ["Simulation"],
     "_sweep": ["Sweep", "sweep"],
 }

@@ -16,7 +16,8 @@ from surefilter._model.parts import Baseline, FilterStructure
 from surefilter._model.problem import FORMAT, Problem
 from surefilter._model.values import plain
 from surefilter._numerics.rounding import printed
-from surefilter._run.session import Estimates, LiveFilter
+from surefilter._run.estimates import Estimates
+from surefilter._run.session import LiveFilter
 from surefilter._simulate.simulation import WorstCase
 from surefilter._types import Array, FilePath
 from surefilter._write.atomic import write_text

@@ -28,8 +28,9 @@ from surefilter._plugins.registry import register
 from surefilter._prove.checker import Proof
 from surefilter._run.linear import LinearRuntime
 from surefilter._run.runtime import GridRuntime, Runtime
+from surefilter._simulate.batches import Clock, Sample
 from surefilter._simulate.ito import History, delay_values, ito_paths
-from surefilter._simulate.monte_carlo import Clock, MonteCarlo, Sample
+from surefilter._simulate.monte_carlo import MonteCarlo
 from surefilter._simulate.simulation import Simulation, WorstCase
 from surefilter._solve.solver import Solver
 from surefilter._types import Array

@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -40,7 +41,7 @@ def _image(path: Path, measurements: int) -> Array:
     with readable(path), arrays.parsed_by_library(path, "Save it as .png"), Image.open(path, formats=formats) as file:
         if getattr(file, "n_frames", 1) > 1:
             raise InputError("it holds several frames. Save each as its own image")
-        tile = file.tile[0] if file.tile else ("", (), 0, "")
+        tile: Any = file.tile[0] if file.tile else ("", (), 0, "")
         if file.mode in ("RGB", "RGBA") and ";16" in str(tile[3]):
             raise InputError("16-bit colour would be cut to 8 bits. Save it as 16-bit grey, or as .npy")
         if file.format == "PPM" and tile[0] != "raw" and tile[3][-1] not in (255, 65535):

@@ -14,9 +14,10 @@ from surefilter._errors import InputError, in_file
 from surefilter._read.columns import Request
 from surefilter._read.grids import read_grid
 from surefilter._read.recordings import Chunk, read_recording
+from surefilter._run.estimates import Estimates
 from surefilter._run.plots import plot_estimates
 from surefilter._run.runtime import GridRuntime
-from surefilter._run.session import Estimates, LiveFilter, coverage_warnings
+from surefilter._run.session import LiveFilter, coverage_warnings
 from surefilter._run.timing import UNITS, BadSample
 from surefilter._types import Array
 from surefilter._write.atomic import replacing

@@ -12,7 +12,7 @@ from surefilter._simulate.plots import MOST_PANELS
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from surefilter._run.session import Estimates
+    from surefilter._run.estimates import Estimates
 
 
 def plot_estimates(subjects: Mapping[str, Estimates], figure: Figure) -> None:

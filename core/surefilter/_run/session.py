@@ -5,59 +5,17 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import attrs
 import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
 from surefilter._model.values import to_array
+from surefilter._run.coverage import doubts_about, pointwise_bounds
+from surefilter._run.estimates import Estimates
 from surefilter._run.runtime import GridRuntime, Runtime
 from surefilter._run.timing import UNITS, BadSample, Timekeeper
-from surefilter._types import Array, FilePath
-from surefilter._write.figures import drawn
-from surefilter._write.tables import numbered
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-
-@attrs.frozen(eq=False)
-class Estimates:
-    """A filter's output. It converts to the array `z`, which has a row for each sample.
-
-    `covered` is False where the data visibly break an assumption of the guarantee, and for as long as the filter
-    remembers that. `columns` holds further estimates and any pointwise bounds. For a 2-D filter `t` numbers
-    the rows, `z` is (row, column, entry) and `covered` is (row, column).
-    """
-
-    t: Array
-    z: Array
-    covered: Array
-    columns: Mapping[str, Array]
-    warnings: Sequence[str]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.z, dtype=dtype, copy=copy)
-
-    def __len__(self) -> int:
-        return len(self.z)
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.z[index]
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.z.shape
-
-    def plot(self, path: FilePath | None = None) -> Figure:
-        """Draw the estimates: into a file, or else as a pyplot figure."""
-        from surefilter._run.plots import plot_estimates
-
-        return drawn(lambda figure: plot_estimates({"": self}, figure), "", path)
-
-    def _table(self) -> dict[str, Array]:
-        return {"t": self.t, **numbered("z", self.z), **self.columns, "covered": self.covered}
+from surefilter._types import Array
 
 
 class LiveFilter:
@@ -118,7 +76,7 @@ class LiveFilter:
         clock, shown, elapsed = self._clock.after(t, len(y))
         missing, before = np.isnan(y), self._last
         gaps = np.diff(elapsed, prepend=elapsed[0] if before is None else before[0])
-        doubts = _doubts(runtime, y, u, missing, gaps, censored)
+        doubts = doubts_about(runtime, y, u, missing, gaps, censored)
         doubts["the filter has only just started"] = (gaps == 0) & (not runtime.start_covered)
         unread = np.logical_and.accumulate(missing) & self._unread if missing[0].any() else missing[:1]
         if runtime.holds_covered and unread.any():
@@ -143,7 +101,7 @@ class LiveFilter:
         self._last = tuple(column[-1].copy() for column in rows)
         covered = self._covered(elapsed, doubts, runtime.memory)
         columns = dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
-        columns |= {name: np.where(covered, bound, np.nan) for name, bound in _pointwise(self._bounds).items()}
+        columns |= {name: np.where(covered, bound, np.nan) for name, bound in pointwise_bounds(self._bounds).items()}
         return Estimates(shown, z[:, : runtime.outputs], covered, columns, self.warnings)
 
     def _covered(self, elapsed: Array, doubts: Mapping[str, Array], memory: float) -> Array:
@@ -194,34 +152,6 @@ def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
         lingering = " The rest follow these within the filter's memory." if uncovered > doubts.total() else ""
         warnings.append(f"The guarantee does not cover {uncovered} of {rows} samples: {causes}.{lingering}")
     return warnings
-
-
-def _pointwise(bounds: Mapping[str, float]) -> dict[str, float]:
-    names = {"rms": "bound", "h2": "bound", "energy_to_peak": "bound_per_unit_energy"}
-    names |= {measure: f"bound_{measure[4:]}" for measure in bounds if measure.startswith("rms_")}
-    return {names[measure]: bound for measure, bound in bounds.items() if measure in names}
-
-
-def _doubts(
-    runtime: Runtime, y: Array, u: Array, missing: Array, gaps: Array, censored: Array | None
-) -> dict[str, Array]:
-    doubts: dict[str, Any] = {}
-    if missing.any() and not runtime.holds_covered:
-        lost = missing.all(axis=1) & runtime.losses_covered
-        doubts["a reading is missing"] = missing.any(axis=1) & ~lost
-    if np.isnan(u).any():
-        doubts["a known input is missing"] = np.isnan(u).any(axis=1)
-    if censored is not None and not runtime.holds_covered:
-        doubts["a reading is under a detection limit"] = censored
-    if runtime.y_range is not None:
-        doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(axis=1)
-    if runtime.period != 0:
-        doubts["samples before it are absent"] = gaps > (2 if runtime.losses_covered else 1)
-    elif runtime.longest_gap == 0:
-        doubts["the reading is held, which the design did not allow for"] = gaps >= 0
-    else:
-        doubts[f"the gap before it is longer than {runtime.longest_gap:.3g}"] = gaps > runtime.longest_gap
-    return doubts
 
 
 def _advance(runtime: Runtime, state: Any, t: Array, y: Array, u: Array, missing: Array) -> tuple[Array, Any]:

@@ -61,7 +61,7 @@ def closed_loop(problem: Problem, plant: StateSpace, s: Matrix, w: Matrix, q: Ma
     n, given = len(plant.A), problem.filter
     if isinstance(given, Observer):
         f, y, p = open_loop(problem, plant, s, w, q)
-        return f - given.K @ y, plant.L @ s, p
+        return f - given.K @ y, exact(plant.L) @ s, p
     x, xf = s[:n], s[n:]
     f, y, p = open_loop(problem, plant, x, w, q)
     return stack(f, given.Af @ xf + given.Bf @ y), plant.L @ x - given.Cf @ xf - given.Df @ y, p

@@ -1,0 +1,54 @@
+"""What a filter makes of some samples."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from surefilter._types import Array, FilePath
+from surefilter._write.figures import drawn
+from surefilter._write.tables import numbered
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@attrs.frozen(eq=False)
+class Estimates:
+    """A filter's output. It converts to the array `z`, which has a row for each sample.
+
+    `covered` is False where the data visibly break an assumption of the guarantee, and for as long as the filter
+    remembers that. `columns` holds further estimates and any pointwise bounds. For a 2-D filter `t` numbers
+    the rows, `z` is (row, column, entry) and `covered` is (row, column).
+    """
+
+    t: Array
+    z: Array
+    covered: Array
+    columns: Mapping[str, Array]
+    warnings: Sequence[str]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        return np.array(self.z, dtype=dtype, copy=copy)
+
+    def __len__(self) -> int:
+        return len(self.z)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.z[index]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.z.shape
+
+    def plot(self, path: FilePath | None = None) -> Figure:
+        """Draw the estimates: into a file, or else as a pyplot figure."""
+        from surefilter._run.plots import plot_estimates
+
+        return drawn(lambda figure: plot_estimates({"": self}, figure), "", path)
+
+    def _table(self) -> dict[str, Array]:
+        return {"t": self.t, **numbered("z", self.z), **self.columns, "covered": self.covered}

@@ -1,3 +1,5 @@
+import signal
+
 import attrs
 import numpy as np
 import pytest
@@ -40,6 +42,16 @@ def test_a_failure_is_not_taken_for_infeasibility(monkeypatch):
 def test_auto_falls_back_on_the_other_solver(monkeypatch, broken):
     monkeypatch.setattr(broken, "solve", lambda program, effort: Answer("failed"))
     assert sf.design("lti/swap_constant", falsify=False).bounds["hinf"] == pytest.approx(0.76617, rel=1e-3)
+
+
+def test_an_interrupt_stops_clarabel(monkeypatch):
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    monkeypatch.setattr(by_clarabel.log, "debug", lambda *_: signal.raise_signal(signal.SIGINT))
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sf.design("lti/swap_constant", solver="clarabel")
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_no_time_means_no_bound():

@@ -1,6 +1,10 @@
 """Clarabel, which splits sparse blocks into small ones."""
 
 import logging
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import clarabel
@@ -31,8 +35,9 @@ def solve(program: Program, effort: Effort) -> Answer:
         solver = clarabel.DefaultSolver(
             sparse.csc_matrix((count, count)), program.c, A, -program.F * weights, cones, settings
         )
-        solver.set_termination_callback(_report)
-        reply = solver.solve()
+        with _interruptible() as should_stop:
+            solver.set_termination_callback(should_stop)
+            reply = solver.solve()
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # how Rust reports a failed factorisation
             raise
@@ -44,6 +49,23 @@ def solve(program: Program, effort: Effort) -> Answer:
     return Answer("optimal" if word == "Solved" else "inaccurate", x, floor, program.diagonal @ reply.z)
 
 
-def _report(info: Any) -> bool:
-    log.debug("iteration %d", info.iterations)
-    return False
+@contextmanager
+def _interruptible() -> Iterator[Callable[[Any], bool]]:
+    """Clarabel swallows what its callback raises, so Ctrl-C is noted, and raised once it has stopped."""
+    interrupted = threading.Event()
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    takes_over = in_main_thread and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+    def should_stop(info: Any) -> bool:
+        log.debug("iteration %d", info.iterations)
+        return interrupted.is_set()
+
+    if takes_over:
+        signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield should_stop
+    finally:
+        if takes_over:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if interrupted.is_set():
+        raise KeyboardInterrupt

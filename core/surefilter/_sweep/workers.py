@@ -1,6 +1,7 @@
 """Jobs on this machine's cores, or on anybody's executor."""
 
 import itertools
+import signal
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import contextmanager
@@ -30,6 +31,10 @@ def completed(function: Callable[..., Any], jobs: Jobs, workers: int | None, exe
             future.cancel()
 
 
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
 def _result(future: Future[Any]) -> Any:
     try:
         return future.result()
@@ -43,7 +48,7 @@ def _on_processes(function: Callable[..., Any], jobs: Jobs, workers: int) -> Res
 
     waiting = dict(jobs)
     while waiting:
-        pool = loky.ProcessPoolExecutor(workers, env=ONE_THREAD)
+        pool = loky.ProcessPoolExecutor(workers, env=ONE_THREAD, initializer=_leave_interrupts_to_the_parent)
         running: dict[Future[Any], int] = {}
         suspects: list[int] = []
         try:

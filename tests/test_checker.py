@@ -45,7 +45,7 @@ def test_matrices_that_floating_point_takes_for_definite_are_refused():
 def test_the_hilbert_matrix_is_proved_although_cholesky_fails_on_it():
     hilbert = fmpq_mat.hilbert(20, 20)
     with pytest.raises(np.linalg.LinAlgError):
-        np.linalg.cholesky(np.array(hilbert.tolist(), dtype=float))
+        np.linalg.cholesky(1 / (1 + np.add.outer(np.arange(20), np.arange(20))))
     assert is_positive_definite(hilbert)
     hilbert[19, 19] -= 1 / hilbert.inv()[19, 19]  # now exactly singular
     assert not is_positive_definite(hilbert)

@@ -29,7 +29,7 @@ def test_the_solver_and_the_checker_see_the_same_matrix():
     line = every_construct(unknown)
     program, x = lowered([line], unknown), rng.standard_normal(unknown._count)
     values = {u.name: rational_matrix(np.where(u.places >= 0, x[u.places], 0.0)) for u in unknown._all}
-    exactly = np.array(Evaluator(values)(line._matrix).tolist(), dtype=float)
+    exactly = [[int(entry.p) / int(entry.q) for entry in row] for row in Evaluator(values)(line._matrix).tolist()]
     np.testing.assert_allclose(unpacked(program.F + program.G @ x, 9), exactly, atol=1e-12)
 
 

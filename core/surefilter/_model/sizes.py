@@ -33,10 +33,9 @@ class Sizes:
         if expected is None and isinstance(size, str) and "*" not in size:
             self.known[size], self.sources[size] = count, f"the {what} of {key}"
         elif expected not in (None, count):
+            what = what.replace("ies", "y").removesuffix("s") if count == 1 else what
             reason = f" ({size}, set by {self.sources[size.rpartition('*')[2]]})" if isinstance(size, str) else ""
-            raise InputError(
-                f"the number of its {what} is {count}, but it needs {expected}{reason}. Correct its size", key
-            )
+            raise InputError(f"this has {count} {what}, but needs {expected}{reason}. Correct its size", key)
 
     def bind_matrix(self, rows: Size, columns: Size, shape: tuple[int, ...], key: str) -> None:
         fits_transposed = (

@@ -83,8 +83,8 @@ def test_a_bad_plant(keys, key, words):
         ({"simulation": ItoSimulator(delay="0.5 - t")}, "simulation.delay", "negative"),
         ({"simulation": ItoSimulator(delay="t/4")}, "simulation.delay", "exceeds the longest delay"),
         ({"plant": plant(tau0=0.1), "simulation": ItoSimulator(delay=0.2)}, "simulation.delay", "exceeds tau0"),
-        ({"simulation": ItoSimulator(delay="sin(t)**2")}, "simulation.delay", "faster than tau_rate"),
-        ({"simulation": ItoSimulator(delay="0.5 + sign(t - 1)/100")}, "simulation.delay", "faster than tau_rate"),
+        ({"simulation": ItoSimulator(delay="sin(t)**2")}, "simulation.delay", "faster than the rate"),
+        ({"simulation": ItoSimulator(delay="0.5 + sign(t - 1)/100")}, "simulation.delay", "faster than the rate"),
     ],
 )
 def test_parts_that_do_not_fit(parts, key, words):

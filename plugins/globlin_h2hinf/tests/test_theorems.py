@@ -91,7 +91,10 @@ def test_too_low_a_gamma_names_the_least():
 
 
 def test_an_unstable_filter_is_named():
-    assert "Af has the mode 1" in sf.design(sf.Problem(scalar(), None, Linear(Af=1, Bf=1, Cf=1))).reason
+    assert (
+        "filter is unstable: it has the mode 1"
+        in sf.design(sf.Problem(scalar(), None, Linear(Af=1, Bf=1, Cf=1))).reason
+    )
 
 
 def test_the_falsifier_would_expose_a_bound_for_an_unstable_loop():

@@ -123,7 +123,7 @@ def test_an_unstable_filter_is_named():
     plant = changed("autorepressor_r3").plant
     design = sf.design(sf.Problem(plant, filter=FullOrder(Af=-1, Bf=1, Hmf=1, Cf=2, Df=1, Hpf=1)))
     assert design.status == "infeasible"
-    assert "Cf has the mode 2" in design.reason
+    assert "filter is unstable: it has the mode 2" in design.reason
 
 
 def test_a_linear_gene_has_the_bound_of_its_gramian():

@@ -55,7 +55,7 @@ def test_rounding_alone_does_not_refuse_a_regulation(g, upper):
         ({"tau1": "0.5 + 0.2 * sin(t)"}, "simulation.tau1: .* grows faster than the rate"),
         ({"Delta": [["0.8", "0.8"]]}, "simulation.Delta: its norm exceeds 1"),
         ({"Delta": [["sqrt(-1 - t)", "0"]]}, "simulation.Delta: it is not finite"),
-        ({"Delta": [["0.5"]]}, "simulation.Delta: this has 1 columns, but needs 2"),
+        ({"Delta": [["0.5"]]}, "simulation.Delta: this has 1 column, but needs 2"),
         ({"x0": [1, 2, 3]}, "simulation.x0: this has 3 entries, but needs 2"),
     ],
 )

@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Usage: benchmark.py [SECTION ...]
 
-Times are CPU seconds on one thread. What takes under three seconds is timed three times, and the least counts.
+Times are CPU seconds on one thread. Each job is repeated for three seconds, at most seven times, and the least counts.
 """
 
 import math
@@ -34,7 +34,7 @@ CASES = [
 
 def timed(function, *arguments, **keywords):
     times = []
-    while len(times) < 3 and min(times, default=0) < 3:
+    while len(times) < 7 and sum(times) < 3:
         start = time.process_time()
         result = function(*arguments, **keywords)
         times.append(time.process_time() - start)
@@ -194,7 +194,8 @@ def growth():
 if __name__ == "__main__":
     for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
         sf.design("lti/swap_constant", solver=solver)
-    for section in (solvers, large, observer, monte_carlo, falsifier, running, growth):
+    # `large` goes first, since a new process inherits the peak memory of its parent.
+    for section in (large, solvers, observer, monte_carlo, falsifier, running, growth):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n## {section.__name__}\n")
             with threadpool_limits(1):

@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Usage: benchmark.py [SECTION ...]
 
-Times are CPU seconds on one thread. Each job is repeated for three seconds, at most seven times, and the least counts.
+Times are CPU seconds on one thread. Each job is repeated for five seconds, at most seven times, and the least counts.
 """
 
 import math
@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import attrs
@@ -32,19 +33,27 @@ CASES = [
 ]
 
 
+def timed_in_turns(*jobs):
+    """The least time and the result of each job. Taking turns keeps the machine's drift out of their ratios."""
+    times, results = [[] for _ in jobs], [None] * len(jobs)
+    for _ in range(7):
+        for i, job in enumerate(jobs):
+            if sum(times[i]) < 5:
+                start = time.process_time()
+                results[i] = job()
+                times[i].append(time.process_time() - start)
+    return list(map(min, times)), results
+
+
 def timed(function, *arguments, **keywords):
-    times = []
-    while len(times) < 7 and sum(times) < 3:
-        start = time.process_time()
-        result = function(*arguments, **keywords)
-        times.append(time.process_time() - start)
-    return min(times), result
+    (seconds,), (result,) = timed_in_turns(partial(function, *arguments, **keywords))
+    return seconds, result
 
 
-def design_time(problem, solver="auto"):
-    seconds, design = timed(sf.design, problem, solver=solver, falsify=False)
+def certified(problem, solver="auto"):
+    design = sf.design(problem, solver=solver, falsify=False)
     assert design.status == "certified", design.reason
-    return seconds, design
+    return design
 
 
 def row(*cells):
@@ -64,9 +73,8 @@ def solvers():
     )
     gains = []
     for case in CASES:
-        times, designs = zip(
-            *(design_time(case, name) for name in ("auto", "picos", "clarabel", "cvxopt")), strict=True
-        )
+        jobs = [partial(certified, case, name) for name in ("auto", "picos", "clarabel", "cvxopt")]
+        times, designs = timed_in_turns(*jobs)
         bounds = [sum(design.bounds.values()) for design in designs]
         gains.append(times[1] / times[0])
         row(case.stem, *times, gains[-1], times[0] / min(times[1:]), f"{max(bounds) / min(bounds) - 1:.2%}")
@@ -83,7 +91,8 @@ def _large(case):
         return result
 
     linalg.cho_factor = counted
-    seconds, design = design_time(case)
+    start, design = time.process_time(), certified(case)
+    seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
     return case.stem, str(*design.bounds.values()), seconds, sum(spent), seconds / sum(spent), round(peak)
 
@@ -102,7 +111,7 @@ def observer():
         A, C = rng.standard_normal((n, n)) / n**0.5 - 0.9 * np.eye(n), rng.standard_normal((p, n))
         problem = sf.Problem(StateSpace(A=A, B=np.eye(n, n + p), C=C, D=np.eye(p, n + p, n)), certificate=certificate)
         seconds, riccati = (
-            design_time(problem)[0],
+            timed(certified, problem)[0],
             timed(linalg.solve_continuous_are, A.T, C.T, np.eye(n), np.eye(p))[0],
         )
         row(problem.certificate.kind, n, seconds, riccati, seconds / riccati)
@@ -181,13 +190,14 @@ def growth():
         plant = Stochastic(
             A=0.8 * A / np.abs(np.linalg.eigvals(A)).max(), B=np.pad(B, ((0, 0), (0, 2))), C=C, D=np.eye(2, 4, 2), L=L
         )
-        row(n, design_time(sf.Problem(plant, Channel(K1=[0.9, 0.9], delay_probability=0.2)))[0])
+        row(n, timed(certified, sf.Problem(plant, Channel(K1=[0.9, 0.9], delay_probability=0.2)))[0])
     row("lti.hinf of order 2, vertices", "varying", "constant")
     for count in (4, 16, 64, 256):
         vertices = [{"A": [[0, 1], [-4 + k, -0.6 + d]]} for k, d in 0.2 * rng.uniform(-1, 1, (count, 2))]
         sets = [sf.Polytope(vertex=vertices, varying=varying) for varying in (True, False)[: 1 + (count < 100)]]
         row(
-            count, *(design_time(sf.Problem(sf.load("lti/kalman").plant, hull, certificate=Hinf()))[0] for hull in sets)
+            count,
+            *(timed(certified, sf.Problem(sf.load("lti/kalman").plant, hull, certificate=Hinf()))[0] for hull in sets),
         )
 
 

@@ -13,7 +13,7 @@ from surefilter._numerics.rounding import printed, round_down, round_up, sqrt_up
 from surefilter._prove.checker import check, check_theorem
 from surefilter._prove.definite import is_positive_definite
 from surefilter._prove.rationals import rational_matrix
-from surefilter.lmi import exact, eye, inv, sq, vanishes
+from surefilter.lmi import He, diag, exact, eye, inv, sq, vanishes
 from surefilter.lti import H2, Observer, StateSpace
 from surefilter.plugin import Proof, table
 
@@ -105,12 +105,35 @@ def test_the_structure_of_a_witness_is_checked():
     assert not holds(lambda unknown: [unknown.symmetric("P", 2) > 0], P=[[1]])
 
 
-@pytest.mark.parametrize("rounded", [lambda A: A @ A, lambda A: 0.1 * exact(A), lambda A: np.sqrt(A)])
+@pytest.mark.parametrize(
+    "rounded",
+    [
+        lambda A: A @ A,
+        lambda A: 0.1 * exact(A),
+        lambda A: np.sqrt(A),
+        lambda A: diag(np.diag(A @ A)),
+        lambda A: np.broadcast_to(A @ A, (1, 1)).T,
+    ],
+)
 def test_a_rounded_intermediate_cannot_enter_a_proof(rounded):
     A = StateSpace(A=0.1, B=1, C=1).A
     assert holds(lambda unknown: [unknown.scalar("x") @ A @ A > 0], x=1)
     with pytest.raises(TypeError, match="rounded number enters the proof at test_checker"):
         holds(lambda unknown: [unknown.scalar("x") @ rounded(A) > 0], x=1)
+
+
+def test_a_transpose_keeps_its_squares():
+    def theorem(unknown):
+        M = exact([[-1, 0.5], [0, -1]]) + sq(10 * eye(2), inv(unknown.symmetric("Y", 2)))
+        yield He(M.T) < 0  # false, but true without the square
+
+    with pytest.raises(TypeError, match="square of unknowns"):
+        holds(theorem, Y=np.eye(2))
+
+
+def test_a_claim_without_a_filter_is_not_certified(designed):
+    claim = attrs.evolve(designed("lti/kalman"), filter=None, bounds={"h2": 0.0})
+    assert sf.verify(claim).status == "unverified"
 
 
 def test_an_inequality_that_is_not_yielded_is_noticed():

@@ -72,9 +72,11 @@ def verify(source: Design | FilePath) -> Design:
     """Read a design file and prove its bounds again, with no solver. If that fails, the status is "unverified"."""
     with nullcontext() if isinstance(source, Design) else in_file(source), numerics():
         claim = source if isinstance(source, Design) else read_claim(Path(source))
-        if claim.filter is None:
+        if claim.status != "certified":
             return claim
         try:
+            if claim.filter is None:
+                raise Unverified("there is no filter")
             if claim.problem.filter.given and claim.problem.filter != claim.filter:
                 raise Unverified("the filter differs from the one that the problem fixes")
             check(claim._closed, claim.bounds, claim.witness)

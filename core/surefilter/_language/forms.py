@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from surefilter._language.matrix import Inequality, Matrix, Operand, as_matrix, selectors, zeros
+from surefilter._language.matrix import Inequality, Matrix, Operand, as_matrix, is_frozen, selectors, zeros
 from surefilter._types import Array
 
 
@@ -116,7 +116,7 @@ def diag(entries: Array | Sequence[object]) -> Matrix:
     """The diagonal matrix of a list of numbers: a table's own, or Fractions."""
     array = np.asarray(entries)
     square = np.diag(array)
-    square.flags.writeable = array.flags.writeable
+    square.flags.writeable = not is_frozen(array)
     return as_matrix(square)
 
 

@@ -71,7 +71,8 @@ class Matrix:
     def T(self) -> Matrix:
         if self._symmetric:
             return self
-        return Matrix("T", (self,), self.shape[::-1], None if self._value is None else self._value.T)
+        value = None if self._value is None else self._value.T
+        return Matrix("T", (self,), self.shape[::-1], value, squares=self._squares)
 
     def __getitem__(self, index: int | slice | tuple[int | slice, int | slice]) -> Matrix:
         """Rows, or rows and columns, as a matrix."""
@@ -201,21 +202,26 @@ def _require_affine(left: Matrix, right: Matrix) -> None:
         )
 
 
-def as_matrix(operand: Operand) -> Matrix:
-    """Wrap data, and note whether arithmetic may have rounded it.
+def is_frozen(array: Array) -> bool:
+    """A table's arrays are read-only and numpy's results are not, which tells `A` from `A - K @ C`.
 
-    A table's arrays are read-only and numpy's results are not, which tells `A` from `A - K @ C`.
+    A view goes by its base, since np.diag and np.broadcast_to give read-only views of results too.
     """
+    return not array.flags.writeable and (not isinstance(array.base, np.ndarray) or is_frozen(array.base))
+
+
+def as_matrix(operand: Operand) -> Matrix:
+    """Wrap data, and note whether arithmetic may have rounded it."""
     if isinstance(operand, Matrix):
         return operand
     if isinstance(operand, int):
         return _integer(operand)
     array = np.asarray(operand)
-    wrapped = _data(array.copy() if array.flags.writeable else array)
+    wrapped = _data(array if is_frozen(array) else array.copy())
     if array.dtype == object:
         is_rounded = not all(isinstance(entry, int | Fraction) for entry in array.flat)
     else:
-        is_rounded = array.dtype.kind == "f" and array.flags.writeable and array.size > 0
+        is_rounded = array.dtype.kind == "f" and not is_frozen(array) and array.size > 0
     wrapped._rounded = _callers_line() if is_rounded else ""
     return wrapped
 

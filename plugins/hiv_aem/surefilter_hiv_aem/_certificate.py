@@ -105,7 +105,9 @@ class Ellipsoid(Certificate):
         for verdict, low, high in (("Vacuous", 1, math.inf), ("Nearly vacuous", NEARLY_VACUOUS, 1)):
             poor = [m for m, bound in bounds.items() if low <= bound / free.bounds[m] < high]
             if poor:
-                listed = ", ".join(f"{m} ({bounds[m]:.4g} against {free.bounds[m]:.4g})" for m in poor)
+                listed = ", ".join(
+                    f"{m} ({100 * bounds[m] / free.bounds[m]:.0f} % of {free.bounds[m]:.4g})" for m in poor
+                )
                 how = "at least" if low == 1 else "almost"
                 yield f"{verdict}: {listed}. With no readings, {free.name} has {how} as good a bound."
 

@@ -45,7 +45,7 @@ def test_the_summary_calls_the_bounds_of_the_papers_example_vacuous(name):
 def test_a_bound_is_set_beside_the_half_width_of_the_box():
     assert designed("hiv_known").baseline.bounds == {"rms": 25, "rms_x1": 175, "rms_x2": 25, "rms_x3": 1000}
     assert designed("hiv_known").warnings == []
-    assert designed("hiv_sampled").warnings[0].startswith("Nearly vacuous: rms (23.06 against 25), rms_x2")
+    assert designed("hiv_sampled").warnings[0].startswith("Nearly vacuous: rms (92 % of 25), rms_x2")
 
 
 def test_the_guarantee_shows_its_conditions():

@@ -6,7 +6,7 @@ from hypothesis import settings
 
 import surefilter as sf
 from surefilter._cli import main
-from surefilter._plugins.registry import registry
+from surefilter._parts.registry import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -1,6 +1,5 @@
-"""The import rules, and the public surface."""
+"""The public surface, and the layout. The import contracts are in .importlinter."""
 
-import ast
 import importlib
 import inspect
 import sys
@@ -13,47 +12,25 @@ import pytest
 
 import surefilter
 from surefilter._cli import main
-from surefilter._plugins.hookspecs import Hooks
+from surefilter._parts.examples import examples
+from surefilter._parts.hooks import Hooks
 
 ROOT = Path(__file__).parents[1]
-CORE = ROOT / "core" / "surefilter"
 PLUGINS = sorted(ROOT.glob("plugins/*/surefilter_*"))
 PUBLIC = ["surefilter", "surefilter.lmi", "surefilter.plugin", "surefilter.lti", "surefilter.testing"]
-SOLVERS = {"picos", "cvxopt", "clarabel"}
 
 
-def imports(folder):
-    """(file, module, name) for every import under a folder."""
-    for path in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path, alias.name, None) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert not node.level, f"{path} has a relative import, which these rules cannot follow"
-                yield from ((path, node.module, alias.name) for alias in node.names)
+@pytest.mark.parametrize("module", PUBLIC[1:3])
+def test_a_public_module_holds_nothing_but_its_public_names(module):
+    """So a family that the import contracts keep to these modules is also kept to these names."""
+    module = importlib.import_module(module)
+    assert {name for name in vars(module) if not name.startswith("__")} == set(module.__all__)
 
 
-def test_the_core_imports_no_plugin():
-    assert not [found for found in imports(CORE) if found[1].startswith("surefilter_")]
-
-
-@pytest.mark.parametrize("folder", [CORE / "lti", *PLUGINS], ids=lambda folder: folder.name)
-def test_a_plugin_uses_only_public_names_and_no_other_plugin(folder):
-    own = "surefilter.lti" if folder.name == "lti" else folder.name
-    for path, module, name in imports(folder):
-        assert module.partition(".")[0] not in SOLVERS
-        if module.startswith("surefilter") and not module.startswith(own):
-            assert module in PUBLIC[:3], path
-            assert name is None or name in importlib.import_module(module).__all__, path
-
-
-def test_the_checker_imports_no_solver():
-    for folder in ("_prove", "_language"):
-        for path, module, _ in imports(CORE / folder):
-            assert module.partition(".")[0] not in SOLVERS and not module.startswith("surefilter._solve"), path
-    assert {path.name for path, module, _ in imports(CORE) if module in SOLVERS} == {
-        f"by_{name}.py" for name in SOLVERS
-    }
+def test_each_example_is_kept_once():
+    shipped = {path.read_bytes() for path in examples("**/*.toml").values()}
+    kept = [*ROOT.glob("tests/*/cases/*.toml"), *ROOT.glob("plugins/*/tests/cases/*.toml")]
+    assert kept and not [path for path in kept if path.read_bytes() in shipped]
 
 
 def test_the_lowest_versions_that_are_tested_are_those_declared():

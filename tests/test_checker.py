@@ -8,9 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import surefilter as sf
+from surefilter._design.result import delivered_problem
 from surefilter._errors import Unverified
 from surefilter._numerics.rounding import printed, round_down, round_up, sqrt_up
-from surefilter._prove.checker import check, check_theorem
+from surefilter._parts.proof import check
+from surefilter._prove.checker import check_theorem
 from surefilter._prove.definite import is_positive_definite
 from surefilter._prove.rationals import rational_matrix
 from surefilter.lmi import He, diag, exact, eye, inv, sq, vanishes
@@ -148,7 +150,7 @@ def test_an_inequality_that_is_not_yielded_is_noticed():
 def test_a_bound_that_no_inequality_speaks_of_is_refused(designed):
     design = designed("lti/kalman")
     with pytest.raises(Unverified, match="hinf"):
-        check(design._closed, {**design.bounds, "hinf": 0.0}, design.witness)
+        check(delivered_problem(design), {**design.bounds, "hinf": 0.0}, design.witness)
 
 
 @pytest.mark.parametrize("cheat", ["forged", "other plant"])

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import surefilter as sf
+from surefilter._design.result import runtime_of
 
 ONE_OF_EACH = [
     "lti/polytope_peak",
@@ -45,14 +46,14 @@ def test_an_example_can_be_printed_and_designed_as_a_file(cli):
 
 @pytest.mark.parametrize("output", ["absent/d.json", "."])
 def test_an_unwritable_output_is_refused_before_the_work(cli, monkeypatch, output):
-    monkeypatch.setattr("surefilter._pipeline.design", None)
+    monkeypatch.setattr("surefilter._design.pipeline.design", None)
     assert "folder" in cli("design", "lti/kalman", "-o", output, status=2).stderr
 
 
 @pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_a_simulated_recording_runs_to_the_simulators_own_estimates(cli, designed, name):
     design = designed(name)
-    keys = {} if name.startswith("twod") else {"paths": 2, "horizon": 2 if design._runtime.period == 0 else 50}
+    keys = {} if name.startswith("twod") else {"paths": 2, "horizon": 2 if runtime_of(design).period == 0 else 50}
     design = attrs.evolve(
         design, problem=attrs.evolve(design.problem, simulation=design.problem.simulation.replace(**keys))
     )

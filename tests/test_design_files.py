@@ -9,7 +9,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import surefilter as sf
-from surefilter._plugins.registry import registry
+from surefilter._design.result import delivered_problem
+from surefilter._parts.registry import registry
 
 SAMPLES = Path(__file__).parent / "samples"
 
@@ -35,6 +36,7 @@ def test_files_of_every_released_format_still_open_whole(path):
     assert sf.load(path.with_suffix(".toml")) == design.problem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda path: path.stem)
 def test_a_huge_number_in_any_matrix_of_the_plant_is_no_crash(path, tmp_path):
     if registry().absence(path.stem.partition("-")[0]):
@@ -110,6 +112,7 @@ def test_a_damaged_design_is_bad_input(cli, designed, change, word):
     assert word in message
 
 
+@pytest.mark.slow
 @settings(max_examples=300, suppress_health_check=list(HealthCheck))
 @given(st.data())
 def test_any_damage_is_refused_or_leaves_a_true_bound(designed, tmp_path, data):
@@ -131,7 +134,10 @@ def test_any_damage_is_refused_or_leaves_a_true_bound(designed, tmp_path, data):
         return
     assert str(design)
     if design.status == "certified":
-        assert design.problem.simulation.falsify(design._closed, ["hinf"])["hinf"].value <= design.bounds["hinf"]
+        assert (
+            design.problem.simulation.falsify(delivered_problem(design), ["hinf"])["hinf"].value
+            <= design.bounds["hinf"]
+        )
 
 
 def test_a_failed_write_leaves_the_old_file(designed, tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from surefilter._language.reading import declared, entry_count, line_of
 from surefilter._prove.rationals import Evaluator, rational_matrix
 from surefilter._solve.program import lowered, unpacked
 from surefilter._solve.scaling import equilibrated
@@ -27,9 +28,11 @@ def every_construct(unknown):
 def test_the_solver_and_the_checker_see_the_same_matrix():
     unknown = Unknowns()
     line = every_construct(unknown)
-    program, x = lowered([line], unknown), rng.standard_normal(unknown._count)
-    values = {u.name: rational_matrix(np.where(u.places >= 0, x[u.places], 0.0)) for u in unknown._all}
-    exactly = [[int(entry.p) / int(entry.q) for entry in row] for row in Evaluator(values)(line._matrix).tolist()]
+    program, x = lowered([line], unknown), rng.standard_normal(entry_count(unknown))
+    values = {u.name: rational_matrix(np.where(u.places >= 0, x[u.places], 0.0)) for u in declared(unknown)}
+    exactly = [
+        [int(entry.p) / int(entry.q) for entry in row] for row in Evaluator(values)(line_of(line).matrix).tolist()
+    ]
     np.testing.assert_allclose(unpacked(program.F + program.G @ x, 9), exactly, atol=1e-12)
 
 

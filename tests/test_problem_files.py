@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import surefilter as sf
-from surefilter._plugins.examples import example, examples
-from surefilter._solve.solver import Solver
+from surefilter._parts.examples import example, examples
+from surefilter._parts.problem import from_document, to_document
+from surefilter._parts.solver import Solver
 from surefilter.lti import StateSpace
 
 KALMAN = example("lti/kalman").read_text()
@@ -171,4 +172,4 @@ def test_a_damaged_problem_is_refused_or_read_whole(tmp_path, path, data):
     except sf.InputError as error:
         assert "p.toml" in str(error)
     else:
-        assert sf.Problem._from_plain(problem._plain()) == problem
+        assert from_document(to_document(problem)) == problem

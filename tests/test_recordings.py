@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from surefilter._errors import InputError
-from surefilter._read import recordings
-from surefilter._read.columns import Request
-from surefilter._read.delimited import read_matrix
-from surefilter._read.grids import read_grid
+from surefilter._files.delimited import read_matrix
+from surefilter._run import recordings
+from surefilter._run.columns import Request
+from surefilter._run.grids import read_grid
 
 T, Y = [0, 0.5, 1, 2.5], [1.5, -2.25, np.nan, 1200.125]
 CLEAN = "t,y1\n0,1.5\n0.5,-2.25\n1,\n2.5,1200.125\n"

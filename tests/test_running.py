@@ -8,6 +8,7 @@ import pytest
 from scipy import io, signal
 
 import surefilter as sf
+from surefilter._design.result import runtime_of
 from surefilter.lti import FullOrder, Hinf, StateSpace
 
 rng = np.random.default_rng(0)
@@ -149,7 +150,7 @@ LINEAR_EXAMPLES = [
 def test_the_c_filter_compiles_cleanly_and_agrees_with_run(designed, lag, tmp_path, name):
     design = lag if name == "lag" else designed(name)
     design = attrs.evolve(design, problem=attrs.evolve(design.problem, title="*/ #error /* ??/\\\n é"))
-    runtime = design._runtime
+    runtime = runtime_of(design)
     design.export(tmp_path / "my-filter.h", to="c", step=None if runtime.period != 0 else 0.01)
     (tmp_path / "main.c").write_text(MAIN)
     subprocess.run(

@@ -70,6 +70,7 @@ def test_a_homogeneous_inequality_is_decided_strictly(pole, stable):
     assert Solver().solvable(problem, lyapunov) == Solver().proves(problem, lyapunov) == stable
 
 
+@pytest.mark.slow
 def test_constraint_generation_solves_with_few_vertices_and_loses_nothing(monkeypatch):
     rng, spring = np.random.default_rng(0), sf.load("lti/polytope_peak")
     vertices = [{"A": [[0, 1], [-4 + k, -0.6 + d]]} for k, d in 0.2 * rng.uniform(-1, 1, (80, 2))]

@@ -3,19 +3,19 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from surefilter._version import __version__ as __version__
+
 if TYPE_CHECKING:
-    from surefilter._design import Design
+    from surefilter._design.pipeline import design, simulate, verify
+    from surefilter._design.problem_file import load
+    from surefilter._design.result import Design
     from surefilter._errors import InputError, SoundnessError
-    from surefilter._model.polytope import Polytope
-    from surefilter._model.problem import Problem
-    from surefilter._pipeline import design, simulate, verify
-    from surefilter._read.problem_file import load
+    from surefilter._parts.problem import Problem
+    from surefilter._parts.simulator import Simulation
+    from surefilter._parts.uncertainty import Polytope
     from surefilter._run.estimates import Estimates
     from surefilter._run.session import LiveFilter
-    from surefilter._simulate.simulation import Simulation
     from surefilter._sweep import Sweep, sweep
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Design",
@@ -36,15 +36,15 @@ __all__ = [
 
 # Names load on first use, so that the command's help needs no numerical library.
 _HOMES = {
-    "_design": ["Design"],
+    "_design.result": ["Design"],
     "_errors": ["InputError", "SoundnessError"],
-    "_model.polytope": ["Polytope"],
-    "_model.problem": ["Problem"],
-    "_pipeline": ["design", "simulate", "verify"],
-    "_read.problem_file": ["load"],
+    "_parts.uncertainty": ["Polytope"],
+    "_parts.problem": ["Problem"],
+    "_design.pipeline": ["design", "simulate", "verify"],
+    "_design.problem_file": ["load"],
     "_run.estimates": ["Estimates"],
     "_run.session": ["LiveFilter"],
-    "_simulate.simulation": ["Simulation"],
+    "_parts.simulator": ["Simulation"],
     "_sweep": ["Sweep", "sweep"],
 }
 

@@ -1,4 +1,4 @@
-"""Limits on input, well above real use. docs/limits.md states them."""
+"""Limits on input, well above real use. docs/files.md states them."""
 
 PROBLEM_BYTES = 32 * 2**20
 DESIGN_BYTES = 256 * 2**20

@@ -1,13 +1,7 @@
 """Everything that a plugin is built from, beside the inequality language of `surefilter.lmi`."""
 
 from surefilter._errors import Infeasible, InputError, Unverified
-from surefilter._model.expressions import Expression
-from surefilter._model.keys import choice, filter_matrix, flag, formulas, integer, key, matrix, number, tables, vector
-from surefilter._model.parts import Baseline, Certificate, FilterStructure, Plant, Simulator, Uncertainty
-from surefilter._model.polytope import Hull, Polytope
-from surefilter._model.problem import Problem
-from surefilter._model.table import table
-from surefilter._model.values import to_array, to_number
+from surefilter._files.c_source import c_array
 from surefilter._numerics.intervals import Interval, OutOfDomain
 from surefilter._numerics.rounding import round_down, round_up, sqrt_up
 from surefilter._numerics.systems import (
@@ -22,19 +16,27 @@ from surefilter._numerics.systems import (
     unstable_mode,
     unstable_root,
 )
-from surefilter._plugins.hookspecs import hookimpl
-from surefilter._plugins.published import Published
-from surefilter._plugins.registry import register
-from surefilter._prove.checker import Proof
+from surefilter._parts.certificate import Baseline, Certificate
+from surefilter._parts.filter import FilterStructure
+from surefilter._parts.hooks import hookimpl
+from surefilter._parts.plant import Plant
+from surefilter._parts.problem import Problem
+from surefilter._parts.proof import Proof
+from surefilter._parts.published import Published
+from surefilter._parts.registry import register
+from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.simulator import Simulation, Simulator, WorstCase
+from surefilter._parts.solver import Solver
+from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
 from surefilter._run.linear import LinearRuntime
-from surefilter._run.runtime import GridRuntime, Runtime
 from surefilter._simulate.batches import Clock, Sample
 from surefilter._simulate.ito import History, delay_values, ito_paths
 from surefilter._simulate.monte_carlo import MonteCarlo
-from surefilter._simulate.simulation import Simulation, WorstCase
-from surefilter._solve.solver import Solver
+from surefilter._tables.expressions import Expression
+from surefilter._tables.keys import choice, filter_matrix, flag, formulas, integer, key, matrix, number, tables, vector
+from surefilter._tables.table import table
+from surefilter._tables.values import to_array, to_number
 from surefilter._types import Array
-from surefilter._write.c_header import c_array
 
 __all__ = [
     # the five parts, and their registration

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from surefilter import __version__
 from surefilter._cli import catalogue, deploying, designing
 from surefilter._cli.progress import progress
 from surefilter._errors import InputError, SoundnessError
+from surefilter._version import __version__
 
 
 class Commands(click.Group):

@@ -13,10 +13,10 @@ from surefilter._cli.progress import show
 @click.argument("name", required=False)
 def examples(name: str | None) -> None:
     """List the installed examples, or print the problem file NAME to start your own from."""
+    from surefilter._design.problem_file import read_document
     from surefilter._errors import InputError
-    from surefilter._plugins import examples as installed
-    from surefilter._read.problem_file import read_document
-    from surefilter._write.summary import aligned
+    from surefilter._files.terminal import aligned
+    from surefilter._parts import examples as installed
 
     def title(path: Path) -> str:
         try:
@@ -33,17 +33,18 @@ def examples(name: str | None) -> None:
 @click.command(short_help="List the plugins, their kinds and keys.")
 def plugins() -> None:
     """List each plugin's version, kinds and keys, or why it failed to load. Keys in brackets are optional."""
-    from surefilter._model.table import keys_of
-    from surefilter._plugins.registry import registry
+    from surefilter._parts.registry import heading_of, registry
+    from surefilter._tables.table import keys_of
 
     for plugin in registry().plugins:
         show(f"{plugin.name} {plugin.version}" + (f": FAILED to load: {plugin.failure}" if plugin.failure else ""))
         for cls in plugin.classes:
             keys = [
-                (name + "1.." * key.numbered, key.required and not key.designed) for name, key in keys_of(cls).items()
+                (f"{name}1.." if key.numbered else name, key.required and not key.designed)
+                for name, key in keys_of(cls).items()
             ]
             listed = " ".join(name if required else f"[{name}]" for name, required in keys)
-            label = f"  {cls._heading:12}{cls.kind:33} "
+            label = f"  {heading_of(cls):12}{cls.kind:33} "
             show(textwrap.fill(listed or "-", 120, initial_indent=label, subsequent_indent=" " * len(label)))
 
 
@@ -52,8 +53,8 @@ def plugins() -> None:
 @click.option("--markdown", is_flag=True, help="Print the tables as Markdown.")
 def reproduce(plugin: str | None, markdown: bool) -> None:
     """Rerun the examples of each installed paper, or of PLUGIN's. Only the printed column is stored."""
-    from surefilter._reproduce import HEADER, papers, row
-    from surefilter._write.summary import aligned
+    from surefilter._cli.reproduce import HEADER, papers, row
+    from surefilter._files.terminal import aligned
 
     found = papers(plugin)
     if not found:
@@ -77,7 +78,7 @@ def reproduce(plugin: str | None, markdown: bool) -> None:
 @click.argument("name", type=PATH)
 def new_plugin(name: Path) -> None:
     """Write the folder NAME: a plugin with a certificate, an example and the conformance suite as its tests."""
-    from surefilter._write.scaffold import write_plugin
+    from surefilter._cli.scaffold import write_plugin
 
     plugin = write_plugin(name)
     show(f"Wrote {name}. Next:\n\n  pip install -e {name}\n  surefilter design {plugin}/spring\n  pytest {name}")

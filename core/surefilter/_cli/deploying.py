@@ -40,12 +40,16 @@ def run(design: Path, data: Path, output: Path, plot: Path | None, **options: An
 
     DATA is .csv, .tsv, .xlsx, .npy, .npz or .mat, or for a 2-D filter also an image.
     """
+    from surefilter._design.result import runtime_of
     from surefilter._run.files import run_file
 
     require_outputs([design, data], output, plot=plot)
-    count, warnings = run_file(proved(design), data, output, plot, **options)
+    result = proved(design)
+    count, warnings = run_file(
+        runtime_of(result), result.bounds, data, output, plot, title=result.problem.title, **options
+    )
     show(f"Wrote {count} estimates to {output}.")
-    for warning in warnings:
+    for warning in [*result.warnings, *warnings]:
         log.warning("%s", warning)
 
 

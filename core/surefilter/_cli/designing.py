@@ -15,7 +15,7 @@ from surefilter._cli.progress import show
 from surefilter._errors import InputError, in_file
 
 if TYPE_CHECKING:
-    from surefilter._design import Design
+    from surefilter._design.result import Design
 
 log = logging.getLogger("surefilter")
 

@@ -10,14 +10,14 @@ import click
 import surefilter as sf
 
 if TYPE_CHECKING:
-    from surefilter._design import Design
+    from surefilter._design.result import Design
 
 PATH = click.Path(path_type=Path)
 
 
 def require_outputs(inputs: list[Path | str], *outputs: Path | None, plot: Path | None = None) -> None:
-    from surefilter._write.atomic import require_writable
-    from surefilter._write.figures import require_picture
+    from surefilter._files.atomic import require_writable
+    from surefilter._files.figures import require_picture
 
     if plot:
         require_picture(plot)

@@ -23,6 +23,10 @@ class Unknown:
     start: int  # its first place in the vector of all unknowns
 
     @property
+    def is_bound(self) -> bool:
+        return self.structure in ("bound", "bound_squared")
+
+    @property
     def count(self) -> int:
         rows, columns = self.shape
         return {"symmetric": rows * (rows + 1) // 2, "diagonal": rows}.get(self.structure, rows * columns)
@@ -112,7 +116,3 @@ class Unknowns:
             return 0
         (last,) = next(reversed(self._declared.values()))._args
         return int(last.start + last.count)
-
-    @property
-    def _all(self) -> list[Unknown]:
-        return [matrix._args[0] for matrix in self._declared.values()]

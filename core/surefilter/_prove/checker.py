@@ -1,47 +1,37 @@
-"""Checks a certificate's analysis inequalities for the filter as delivered and the bounds as reported."""
-
-from __future__ import annotations
+"""Checks a list of inequalities, for a witness and for the bounds as reported."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from functools import partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
-import attrs
 import numpy as np
 from flint import fmpq_mat
 
 from surefilter._errors import Unverified
 from surefilter._language.matrix import WRITTEN, Inequality
+from surefilter._language.reading import Line, declared, fixed_names, line_of, node_of
 from surefilter._language.unknowns import Unknown, Unknowns
 from surefilter._prove.definite import is_positive_definite
 from surefilter._prove.rationals import Evaluator, rational_matrix
 from surefilter._types import Array
 
-if TYPE_CHECKING:
-    from surefilter._model.problem import Problem
+Inequalities: TypeAlias = Callable[[Unknowns], Iterable[Inequality]]
 
 
 class Malformed(Unverified):
     """The witness or the bounds are not of the form that the theorem asks for."""
 
 
-@attrs.frozen(eq=False)
-class Proof:
-    """What the checker accepted: `problem`, whose filter is now fixed, meets `bounds` by `witness`."""
+def check_bounds(
+    theorem: Inequalities, bounds: Mapping[str, float], witness: Mapping[str, Array], *, title: str
+) -> tuple[Mapping[str, float], Mapping[str, Array]]:
+    """Prove `bounds`, or raise Unverified with the first thing that does not hold. `title` names the theorem.
 
-    problem: Problem
-    bounds: Mapping[str, float]
-    witness: Mapping[str, Array]
-
-
-def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Proof:
-    """Prove `bounds`, or raise Unverified with the first thing that does not hold."""
+    Returns read-only copies of what was checked: the bounds, and the entries of the witness that the proof uses.
+    """
     bounds = {measure: float(bound) for measure, bound in bounds.items()}
     witness = {name: np.array(value, dtype=float, ndmin=2) for name, value in witness.items()}
-    if not problem.filter.given:
-        raise Malformed("the filter's matrices are missing")
     if not bounds:
         raise Malformed("there is no bound")
     if not all(0 <= bound < math.inf for bound in bounds.values()):
@@ -49,31 +39,31 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     if not all(np.isfinite(value).all() for value in witness.values()):
         raise Unverified("the witness is not finite")
 
-    unknowns, evaluate = check_theorem(partial(problem.certificate.analysis, problem), bounds, witness)
-    entered = [M._args[0] for M in unknowns._declared.values() if id(M) in evaluate.known]
-    for measure in bounds.keys() - {u.name for u in entered if u.structure.startswith("bound")}:
-        raise Malformed(f"no inequality of {problem.certificate.kind} speaks of the bound '{measure}'")
-    needed = {u.name for u in unknowns._all if u.count} | unknowns._fixed
+    unknowns, evaluate = check_theorem(theorem, bounds, witness)
+    entered = [unknown for unknown, M in declared(unknowns).items() if id(M) in evaluate.known]
+    for measure in bounds.keys() - {unknown.name for unknown in entered if unknown.is_bound}:
+        raise Malformed(f"no inequality of {title} speaks of the bound '{measure}'")
+    needed = {unknown.name for unknown in declared(unknowns) if unknown.count} | fixed_names(unknowns)
     kept = {name: value for name, value in witness.items() if name in needed and name not in bounds}
     for value in kept.values():
         value.flags.writeable = False
-    return Proof(problem, MappingProxyType(bounds), MappingProxyType(kept))
+    return MappingProxyType(bounds), MappingProxyType(kept)
 
 
 def check_theorem(
-    theorem: Callable[[Unknowns], Iterable[Inequality]], bounds: Mapping[str, float], witness: Mapping[str, Array]
+    theorem: Inequalities, bounds: Mapping[str, float], witness: Mapping[str, Array]
 ) -> tuple[Unknowns, Evaluator]:
     """Raise Unverified unless every line of `theorem` holds exactly."""
     unknowns = Unknowns(witness)
     lines = _written_down(theorem, unknowns)
-    evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in unknowns._all if u.count})
+    evaluate = Evaluator({u.name: _value(u, bounds, witness) for u in declared(unknowns) if u.count})
     for number, line in enumerate(lines, 1):
         if not _holds(line, evaluate):
-            raise Unverified(f"inequality {number} of {len(lines)} ({line._origin}) does not hold")
+            raise Unverified(f"inequality {number} of {len(lines)} ({line.origin}) does not hold")
     return unknowns, evaluate
 
 
-def _written_down(theorem: Callable[[Unknowns], Iterable[Inequality]], unknowns: Unknowns) -> list[Inequality]:
+def _written_down(theorem: Inequalities, unknowns: Unknowns) -> list[Line]:
     made: list[Inequality] = []
     token = WRITTEN.set(made)
     try:
@@ -82,13 +72,13 @@ def _written_down(theorem: Callable[[Unknowns], Iterable[Inequality]], unknowns:
     finally:
         WRITTEN.reset(token)
     for line in set(made).difference(lines):
-        raise TypeError(f"the inequality at {line._origin} is never yielded, so it would not be proved")
-    return [line for line in lines if line._relation != "minimize"]
+        raise TypeError(f"the inequality at {line_of(line).origin} is never yielded, so it would not be proved")
+    return [line for line in map(line_of, lines) if line.relation != "minimize"]
 
 
 def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> fmpq_mat:
     name = unknown.name
-    if unknown.structure.startswith("bound"):
+    if unknown.is_bound:
         if name not in bounds:
             raise Malformed(f"the bound '{name}' is missing")
         bound = rational_matrix(np.array([[bounds[name]]]))
@@ -103,18 +93,18 @@ def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, 
     return rational_matrix(value)
 
 
-def _holds(line: Inequality, evaluate: Evaluator) -> bool:
-    if line._matrix._rounded:
+def _holds(line: Line, evaluate: Evaluator) -> bool:
+    if rounded_at := node_of(line.matrix).rounded_at:
         raise TypeError(
-            f"a rounded number enters the proof at {line._matrix._rounded}. Wrap the data before any arithmetic: "
+            f"a rounded number enters the proof at {rounded_at}. Wrap the data before any arithmetic: "
             "`exact(K) @ C @ x` and `1 - exact(p)`, not `K @ C @ x`, `1 - p` or `exact(1 - p)`"
         )
-    M = evaluate(line._matrix)
-    match line._relation:
+    M = evaluate(line.matrix)
+    match line.relation:
         case "<":
             return is_positive_definite(-M)
         case "<=":
             return bool(M[0, 0] <= 0)
         case "==":
             return not any(M.entries())
-    raise AssertionError(line._relation)
+    raise AssertionError(line.relation)

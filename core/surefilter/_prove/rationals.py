@@ -6,6 +6,7 @@ from typing import Any
 from flint import fmpq, fmpq_mat
 
 from surefilter._language.matrix import Matrix
+from surefilter._language.reading import node_of
 from surefilter._types import Array
 
 
@@ -25,20 +26,22 @@ class Evaluator:
         self.known: dict[int, tuple[Any, fmpq_mat]] = {}  # holds the object too, so that its id stays its own
 
     def __call__(self, M: Matrix) -> fmpq_mat:
-        source = M._args[0] if M._op == "data" else M
+        node = node_of(M)
+        source = node.args[0] if node.op == "data" else M
         if id(source) not in self.known:
             self.known[id(source)] = source, self.evaluate(M)
         return self.known[id(source)][1]
 
     def evaluate(self, M: Matrix) -> fmpq_mat:
+        node = node_of(M)
         if 0 in M.shape:
             return fmpq_mat(*M.shape)
-        if M._op == "data":
-            return rational_matrix(M._args[0])
-        if M._op == "unknown":
-            return self.unknowns[M._args[0].name]
-        first, *rest = map(self, M._args)
-        match M._op:
+        if node.op == "data":
+            return rational_matrix(node.args[0])
+        if node.op == "unknown":
+            return self.unknowns[node.args[0].name]
+        first, *rest = map(self, node.args)
+        match node.op:
             case "+":
                 return sum(rest, first)
             case "@":
@@ -49,4 +52,4 @@ class Evaluator:
                 return first.transpose()
             case "trace":
                 return fmpq_mat(1, 1, [sum(first[i, i] for i in range(first.nrows()))])
-        raise AssertionError(M._op)
+        raise AssertionError(node.op)

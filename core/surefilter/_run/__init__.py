@@ -1,1 +1,1 @@
-"""A designed filter on data."""
+"""Filters on recordings."""

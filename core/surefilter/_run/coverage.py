@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from surefilter._run.runtime import Runtime
+from surefilter._parts.runtime import Runtime
 from surefilter._types import Array
 
 

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from surefilter._files.figures import drawn
+from surefilter._files.tables import numbered
+from surefilter._run.plots import Track, plot_tracks
 from surefilter._types import Array, FilePath
-from surefilter._write.figures import drawn
-from surefilter._write.tables import numbered
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,9 +47,13 @@ class Estimates:
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw the estimates: into a file, or else as a pyplot figure."""
-        from surefilter._run.plots import plot_estimates
+        return drawn(lambda figure: plot_tracks(figure, {"": track_of(self)}), "", path)
 
-        return drawn(lambda figure: plot_estimates({"": self}, figure), "", path)
 
-    def _table(self) -> dict[str, Array]:
-        return {"t": self.t, **numbered("z", self.z), **self.columns, "covered": self.covered}
+def track_of(estimates: Estimates) -> Track:
+    return Track(estimates.t, estimates.z, estimates.covered, estimates.columns)
+
+
+def table_of(estimates: Estimates) -> dict[str, Array]:
+    """The columns that `surefilter run` writes."""
+    return {"t": estimates.t, **numbered("z", estimates.z), **estimates.columns, "covered": estimates.covered}

@@ -6,23 +6,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
-from surefilter._design import Design
 from surefilter._errors import InputError, in_file
-from surefilter._read.columns import Request
-from surefilter._read.grids import read_grid
-from surefilter._read.recordings import Chunk, read_recording
-from surefilter._run.estimates import Estimates
-from surefilter._run.plots import plot_estimates
-from surefilter._run.runtime import GridRuntime
-from surefilter._run.session import LiveFilter, coverage_warnings
+from surefilter._files.atomic import replacing
+from surefilter._files.figures import drawn
+from surefilter._files.tables import numbered, table_writer, write_table
+from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._run.columns import Request
+from surefilter._run.estimates import Estimates, table_of, track_of
+from surefilter._run.grids import read_grid
+from surefilter._run.plots import Track, plot_tracks
+from surefilter._run.recordings import Chunk, read_recording
+from surefilter._run.session import LiveFilter, coverage_warnings, run_recorded
 from surefilter._run.timing import UNITS, BadSample
 from surefilter._types import Array
-from surefilter._write.atomic import replacing
-from surefilter._write.figures import drawn
-from surefilter._write.tables import numbered, table_writer, write_table
 
 log = logging.getLogger("surefilter")
 
@@ -31,41 +29,49 @@ PLOTTED_SUBJECTS = 8
 
 
 def run_file(
-    design: Design, data: Path, output: Path, plot: Path | None, *, xhat0: Any, time_unit: str | None, **options: Any
+    runtime: Runtime | GridRuntime,
+    bounds: Mapping[str, float],
+    data: Path,
+    output: Path,
+    plot: Path | None,
+    *,
+    title: str,
+    xhat0: Any,
+    time_unit: str | None,
+    **options: Any,
 ) -> tuple[int, list[str]]:
     """The number of samples, and the closing warnings. `options` are those of a Request."""
-    runtime = design._runtime
     with in_file(data):
         if isinstance(runtime, GridRuntime):
-            for option in (option for option in ("time", "group") if options[option]):
-                raise InputError("a 2-D filter takes one grid. Leave this out", f"--{option}")
-            grid = design.run(read_grid(data, Request(measurements=runtime.measurements, **options)), xhat0=xhat0)
+            for option in ("time", "group"):
+                if options[option]:
+                    raise InputError("a 2-D filter takes one grid. Leave this out", f"--{option}")
+            readings = read_grid(data, Request(measurements=runtime.measurements, **options))
+            grid = LiveFilter(runtime, bounds, xhat0, None).run(readings)
             _write_grid(grid, output)
-            count, warnings, shown = grid.covered.size, list(grid.warnings), {"": grid}
+            count, warnings, shown = grid.covered.size, list(grid.warnings), {"": track_of(grid)}
         else:
-            needs: dict[str, Any] = {
-                "measurements": runtime.measurements,
-                "inputs": runtime.inputs,
-                "needs_time": runtime.period == 0,
-            }
-            run = _Run(design, xhat0, time_unit)
+            request = Request(
+                measurements=runtime.measurements, inputs=runtime.inputs, needs_time=runtime.period == 0, **options
+            )
+            run = _Run(runtime, bounds, xhat0, time_unit)
             with table_writer(output) as append:
-                for chunk in read_recording(data, Request(**needs, **options)):
+                for chunk in read_recording(data, request):
                     append(run.take(chunk))
                     log.info("%d samples", run.count)
             count, warnings, shown = run.count, run.warnings(), run.shown
     if plot:
-        drawn(lambda figure: plot_estimates(shown, figure), design.problem.title, plot)
-    return count, [*design.warnings, *warnings]
+        drawn(lambda figure: plot_tracks(figure, shown), title, plot)
+    return count, warnings
 
 
 class _Run:
     """One filter for each subject."""
 
-    def __init__(self, design: Design, xhat0: Any, time_unit: str | None) -> None:
-        self.design, self.xhat0, self.time_unit = design, xhat0, time_unit
+    def __init__(self, runtime: Runtime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None) -> None:
+        self.runtime, self.bounds, self.xhat0, self.time_unit = runtime, bounds, xhat0, time_unit
         self.filters: dict[str, LiveFilter] = {}
-        self.shown: dict[str, Estimates] = {}
+        self.shown: dict[str, Track] = {}
         self.strides: dict[str, int] = defaultdict(lambda: 1)
         self.count = self.censored = 0
         self.notes: list[str] = []
@@ -80,7 +86,7 @@ class _Run:
         members = defaultdict(list)
         for index, subject in enumerate(chunk.groups or [""] * len(chunk.rows)):
             members[subject].append(index)
-        parts = [self.filtered(subject, chunk, np.array(rows))._table() for subject, rows in members.items()]
+        parts = [table_of(self.filtered(subject, chunk, np.array(rows))) for subject, rows in members.items()]
         order = np.argsort(np.concatenate(list(members.values())))
         table: dict[str, Any] = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
         self.count, self.censored = self.count + len(order), self.censored + int(chunk.censored.sum())
@@ -96,43 +102,46 @@ class _Run:
     def choose_unit(self, t: Array) -> None:
         if self.time_unit is None:
             whole_days = t.dtype.kind == "M" and (t == t.astype("datetime64[D]")).all()
-            self.time_unit = getattr(self.design._runtime, "time_unit", None) or ("d" if whole_days else "s")
+            self.time_unit = self.runtime.time_unit or ("d" if whole_days else "s")
             self.notes.append(
                 f"The model's unit of time is taken as one {UNITS[self.time_unit][0]}. If not, give --time-unit."
             )
 
     def filtered(self, subject: str, chunk: Chunk, rows: Array) -> Estimates:
         if subject not in self.filters:
-            self.filters[subject] = self.design.start(self.xhat0, time_unit=self.time_unit)
+            self.filters[subject] = LiveFilter(self.runtime, self.bounds, self.xhat0, self.time_unit)
         t, u = None if chunk.t is None else chunk.t[rows], chunk.u[rows] if chunk.u.size else None
         try:
-            estimates = self.filters[subject]._run(chunk.y[rows], t, u, chunk.censored[rows])
+            estimates = run_recorded(self.filters[subject], chunk.y[rows], t, u, chunk.censored[rows])
         except BadSample as error:
             time = chunk.layout.time
             column = f", column '{chunk.layout.header[time]}'" if error.key == "t" and time is not None else ""
             raise InputError(f"row {chunk.rows[rows[error.row]]}{column}: {error.message}") from None
         if subject in self.shown or len(self.shown) < PLOTTED_SUBJECTS:
-            self.keep_for_plot(subject, estimates)
+            self.keep_for_plot(subject, track_of(estimates))
         return estimates
 
-    def keep_for_plot(self, subject: str, estimates: Estimates) -> None:
+    def keep_for_plot(self, subject: str, track: Track) -> None:
         """Every n-th estimate, where n doubles whenever there are too many."""
-        parts = [*([self.shown[subject]] if subject in self.shown else []), _joined([estimates], self.strides[subject])]
-        crowded = sum(map(len, parts)) > PLOTTED_POINTS
-        self.shown[subject] = _joined(parts, 1 + crowded)
-        self.strides[subject] *= 1 + crowded
+        parts = [self.shown[subject]] if subject in self.shown else []
+        parts.append(_joined([track], self.strides[subject]))
+        thinning = 2 if sum(len(part.t) for part in parts) > PLOTTED_POINTS else 1
+        self.shown[subject] = _joined(parts, thinning)
+        self.strides[subject] *= thinning
 
     def warnings(self) -> list[str]:
-        halved = [f"In {self.censored} samples a value under a detection limit was taken as half the limit."]
-        return [*self.notes, *halved * bool(self.censored), *coverage_warnings(list(self.filters.values()))]
+        warnings = list(self.notes)
+        if self.censored:
+            warnings.append(f"In {self.censored} samples a value under a detection limit was taken as half the limit.")
+        return warnings + coverage_warnings(list(self.filters.values()))
 
 
-def _joined(parts: list[Estimates], stride: int) -> Estimates:
+def _joined(parts: list[Track], stride: int) -> Track:
     t, z, covered = (
         np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
     )
     columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
-    return attrs.evolve(parts[0], t=t, z=z, covered=covered, columns=columns)
+    return Track(t, z, covered, columns)
 
 
 def _write_grid(grid: Estimates, path: Path) -> None:

@@ -3,15 +3,17 @@
 import itertools
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
 import numpy as np
 
 from surefilter._errors import InputError
+from surefilter._files.c_source import c_array
+from surefilter._files.templates import rendered
 from surefilter._numerics.systems import discretised, resolvent, spectral_radius
-from surefilter._run.runtime import Runtime
+from surefilter._parts.runtime import Runtime
 from surefilter._types import Array
 
 BLOCK = 32  # samples that a long, even run advances by at once
@@ -76,7 +78,7 @@ class LinearRuntime(Runtime):
 
     def stepper(self, step: float) -> Callable[[Array, Array], tuple[Array, Array]]:
         """For simulators: (x, [y; u]) -> (zhat now, x one step later), with a column for each path."""
-        Ad, Bd, bd = self._step(step, bytes(self.measurements))
+        Ad, Bd, bd = step_matrices(self, step)
         Dd, feeds_through, affine = self.D, self.D.any(), self.b.any() or self.d.any()
 
         def advance(x: Array, v: Array) -> tuple[Array, Array]:
@@ -105,15 +107,12 @@ class LinearRuntime(Runtime):
         return x @ self.C.T + v @ self.D.T + self.d, x[-1].copy()
 
     def c_code(self, name: str, step: float | None) -> str:
-        from surefilter._write.c_header import linear_code
+        return _c_code(self, name, step)
 
-        return linear_code(self, name, step)
-
-    def _step(self, gap: float, dropped: bytes) -> tuple[Array, Array, Array]:
-        if "_steps" not in vars(self):
-            vars(self)["_steps"] = lru_cache(maxsize=1024)(self._new_step)
-        step: tuple[Array, Array, Array] = vars(self)["_steps"](gap, dropped)
-        return step
+    @cached_property
+    def _step(self) -> Callable[[float, bytes], tuple[Array, Array, Array]]:
+        """(gap, a flag for each dropped reading) -> A, B and b. A recording repeats few of these, so they are kept."""
+        return lru_cache(maxsize=1024)(self._new_step)
 
     def _new_step(self, gap: float, dropped: bytes) -> tuple[Array, Array, Array]:
         A, B, n = self.A, np.column_stack([self.B, self.b]), len(self.A)
@@ -126,6 +125,32 @@ class LinearRuntime(Runtime):
         if self.period == 0:
             A, B = discretised(A, B, gap)
         return A, B[:, :-1], B[:, -1]
+
+
+def step_matrices(runtime: LinearRuntime, step: float) -> tuple[Array, Array, Array]:
+    """A, B and b of one step with every reading present. A continuous filter holds its readings for `step`."""
+    return runtime._step(step, bytes(runtime.measurements))
+
+
+def _c_code(runtime: LinearRuntime, name: str, step: float | None) -> str:
+    if runtime.period == 0 and (step is None or not 0 < step < math.inf):
+        raise InputError("a continuous filter needs the time between samples. Give a positive --step", "step")
+    if runtime.period != 0 and step is not None and not math.isclose(step, runtime.period or step):
+        raise InputError(f"this filter is discrete, with period {runtime.period:g}. Leave out --step", "step")
+    p, r = runtime.measurements, runtime.outputs
+    A, B, b = step_matrices(runtime, step or 1.0)
+    arrays = {"A": A, "B": B, "b": b, "C": runtime.C[:r], "D": runtime.D[:r], "d": runtime.d[:r]}
+    return rendered(
+        "linear.h",
+        name=name,
+        runtime=runtime,
+        period=step or runtime.period,
+        too_long=runtime.period == 0 and step is not None and step > runtime.longest_gap,
+        uses_present=runtime.D[:r].any(),
+        arrays=[c_array(f"{name}_{letter}", values) for letter, values in arrays.items()],
+        rest=c_array(f"{name}_rest", runtime.start(None, np.full(p, np.nan))),
+        starts_from_reading=callable(runtime.rest),
+    )
 
 
 def _even_runs(t: Array, dropped: Array) -> list[tuple[int, int, float]]:

@@ -3,56 +3,64 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from surefilter._simulate.plots import MOST_PANELS
+from surefilter._files.figures import MOST_PANELS
+from surefilter._types import Array
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from surefilter._run.estimates import Estimates
+
+class Track(NamedTuple):
+    """One subject's estimates. Each array has a row for each sample."""
+
+    t: Array
+    z: Array
+    covered: Array
+    columns: Mapping[str, Array]
 
 
-def plot_estimates(subjects: Mapping[str, Estimates], figure: Figure) -> None:
+def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
+    """A panel for each entry of z. A lone subject has the name ""."""
     first = next(iter(subjects.values()))
     count = min(first.z.shape[-1], MOST_PANELS)
     if first.z.ndim == 3:
-        for i, panel in enumerate(figure.subplots(1, count, squeeze=False)[0]):
-            figure.colorbar(panel.imshow(first.z[..., i]), shrink=0.7)
-            panel.set(title=f"estimate of z{i + 1}", xlabel="column j", ylabel="row i")
-            panel.grid(False)
+        _plot_grids(figure, first.z[..., :count])
         return
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     for i, panel in enumerate(panels):
-        for number, (subject, found) in enumerate(subjects.items()):
-            t = found.t / np.timedelta64(1, "s") if found.t.dtype.kind == "m" else found.t
-            z, colour, label = found.z[:, i], f"C{number}", subject.replace("$", r"\$")[:20] or "estimate"
+        for number, (subject, track) in enumerate(subjects.items()):
+            t = track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
+            z, colour, label = track.z[:, i], f"C{number}", subject.replace("$", r"\$")[:20] or "estimate"
             panel.plot(t, z, color=colour, marker="." if len(z) < 100 else "", label=label)
             if len(subjects) > 1:
-                panel.plot(t[~found.covered], z[~found.covered], "x", color=colour)
+                panel.plot(t[~track.covered], z[~track.covered], "x", color=colour)
                 continue
-            if "bound" in found.columns and found.covered.any():
-                bound = found.columns["bound"]
-                panel.fill_between(
-                    t, z - bound, z + bound, color=colour, alpha=0.15, linewidth=0, label="certified RMS error"
-                )
-            if not found.covered.all():
-                across = panel.get_xaxis_transform()
-                panel.fill_between(
-                    t,
-                    0,
-                    1,
-                    where=~found.covered,
-                    transform=across,
-                    color="C3",
-                    alpha=0.12,
-                    linewidth=0,
-                    label="not covered",
-                )
+            if "bound" in track.columns and track.covered.any():
+                low, high = z - track.columns["bound"], z + track.columns["bound"]
+                panel.fill_between(t, low, high, color=colour, alpha=0.15, linewidth=0, label="certified RMS error")
+            _shade_uncovered(panel, t, track.covered)
         panel.set_ylabel(f"z{i + 1}")
     panels[0].legend(loc="best", ncols=4, title="first subjects; x: not covered" if len(subjects) > 1 else None)
     panels[-1].set_xlabel("time")
     if first.t.dtype.kind == "M":
         panels[-1].tick_params(axis="x", labelrotation=30)
+
+
+def _plot_grids(figure: Figure, z: Array) -> None:
+    for i, panel in enumerate(figure.subplots(1, z.shape[-1], squeeze=False)[0]):
+        figure.colorbar(panel.imshow(z[..., i]), shrink=0.7)
+        panel.set(title=f"estimate of z{i + 1}", xlabel="column j", ylabel="row i")
+        panel.grid(False)
+
+
+def _shade_uncovered(panel: Axes, t: Array, covered: Array) -> None:
+    if not covered.all():
+        across = panel.get_xaxis_transform()
+        panel.fill_between(
+            t, 0, 1, where=~covered, transform=across, color="C3", alpha=0.12, linewidth=0, label="not covered"
+        )

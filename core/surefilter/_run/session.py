@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
-from surefilter._model.values import to_array
+from surefilter._parts.runtime import GridRuntime, Runtime
 from surefilter._run.coverage import doubts_about, pointwise_bounds
 from surefilter._run.estimates import Estimates
-from surefilter._run.runtime import GridRuntime, Runtime
 from surefilter._run.timing import UNITS, BadSample, Timekeeper
+from surefilter._tables.values import to_array
 from surefilter._types import Array
 
 
@@ -141,6 +141,11 @@ class LiveFilter:
         self._rows, self._uncovered = self._rows + reached.size, self._uncovered + int(reached.sum())
         self.covered = not reached[-1].any()
         return Estimates(first_row + np.arange(len(y)), z, ~reached, {}, self.warnings)
+
+
+def run_recorded(live: LiveFilter, y: Array, t: Array | None, u: Array | None, censored: Array) -> Estimates:
+    """`live.run` for a file's reader, which knows the readings under a detection limit and names a BadSample's row."""
+    return live._run(y, t, u, censored)
 
 
 def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError
+from surefilter._files.cells import universal
 from surefilter._types import Array
 
 JITTER = 0.05  # of a period; recorded times are rounded, and real clocks wander
@@ -96,13 +97,6 @@ def _times(t: Any, count: int) -> Array:
     if len(given) != count:
         raise InputError(f"there are {len(given)} times for {count} samples. Give one for each", "t")
     return given
-
-
-def universal(moment: datetime.date) -> datetime.date:
-    """A moment with a time zone, as UTC without one."""
-    if isinstance(moment, datetime.datetime) and moment.tzinfo:
-        return moment.astimezone(datetime.UTC).replace(tzinfo=None)
-    return moment
 
 
 def _usual_gap(gaps: Array) -> float:

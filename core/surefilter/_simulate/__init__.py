@@ -1,1 +1,1 @@
-"""Trajectories, worst cases and their plots."""
+"""Monte Carlo, and its plots."""

@@ -4,22 +4,18 @@ from __future__ import annotations
 
 import itertools
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Executor
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
 import attrs
 import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError
-from surefilter._model.expressions import Expression
-from surefilter._model.problem import Problem
+from surefilter._tables.expressions import Expression
 from surefilter._types import Array
-
-if TYPE_CHECKING:
-    from surefilter._simulate.monte_carlo import MonteCarlo
 
 log = logging.getLogger("surefilter")
 
@@ -61,12 +57,15 @@ class Sample:
     averaged: Mapping[str, Array] = attrs.field(factory=dict)  # more signals, averaged over all paths
 
 
+Samples: TypeAlias = Callable[[int, np.random.Generator], Iterator[Sample]]  # of so many paths
+
+
 def signals_of(
-    simulator: MonteCarlo, problem: Problem, clock: Clock, paths: int, executor: Executor | None
+    samples: Samples, clock: Clock, paths: int, executor: Executor | None, *, seed: int, kept_paths: int
 ) -> dict[str, Array]:
     """A few whole paths, and means over all of them."""
     counts = [min(BATCH, paths - done) for done in range(0, paths, BATCH)]
-    jobs = [(simulator, problem, clock, count, batch) for batch, count in enumerate(counts)]
+    jobs = [(samples, clock, count, batch, seed, kept_paths) for batch, count in enumerate(counts)]
     results = executor.map(_batch, *zip(*jobs, strict=True)) if executor else itertools.starmap(_batch, jobs)
     signals = {"t": clock.times}
     for kept, sums in results:
@@ -75,15 +74,15 @@ def signals_of(
 
 
 def _batch(
-    simulator: MonteCarlo, problem: Problem, clock: Clock, paths: int, batch: int
+    samples: Samples, clock: Clock, paths: int, batch: int, seed: int, kept_paths: int
 ) -> tuple[dict[str, Array], dict[str, Array]]:
     """The first paths of the first batch, and sums over the paths."""
-    rng = np.random.default_rng([simulator.seed, batch])
-    keep = min(simulator.kept_paths, paths)
+    rng = np.random.default_rng([seed, batch])
+    keep = min(kept_paths, paths)
     kept: dict[str, Array] = {}
     sums: dict[str, Array] = {}
     with np.errstate(all="ignore"):
-        for k, sample in zip(range(clock.steps), simulator.samples(problem, clock, paths, rng), strict=False):
+        for k, sample in zip(range(clock.steps), samples(paths, rng), strict=False):
             error = sample.z - sample.zhat if sample.error is None else sample.error
             squares = {"square_error": error, "square_disturbance": _NONE if sample.w is None else sample.w}
             averaged = {"counted": _ALL, **sample.averaged}

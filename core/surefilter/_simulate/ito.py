@@ -7,7 +7,7 @@ import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError
-from surefilter._model.expressions import Expression
+from surefilter._tables.expressions import Expression
 from surefilter._types import Array
 
 TYPED = 1e-6  # a delay may pass its limits by this share, as they are typed to a few digits

@@ -6,6 +6,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 import attrs
@@ -13,16 +14,16 @@ import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError, under
-from surefilter._model.expressions import Expression
-from surefilter._model.keys import formulas, integer, number, vector
-from surefilter._model.parts import Simulator
-from surefilter._model.problem import Problem
-from surefilter._model.table import table
+from surefilter._files.tables import numbered
+from surefilter._numerics.rounding import printed
+from surefilter._parts.problem import Problem
+from surefilter._parts.simulator import Simulation, Simulator
 from surefilter._simulate.batches import Clock, Sample, signals_of
 from surefilter._simulate.plots import plot_paths
-from surefilter._simulate.simulation import Simulation
+from surefilter._tables.expressions import Expression
+from surefilter._tables.keys import formulas, integer, number, vector
+from surefilter._tables.table import table
 from surefilter._types import Array
-from surefilter._write.tables import numbered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,7 +96,11 @@ class MonteCarlo(Simulator):
         return ()
 
     def plot(self, simulation: Simulation, figure: FigureBase) -> None:
-        plot_paths(simulation, figure, self.panels(simulation))
+        compared = [
+            f"{measure}: observed {value:.3g}, certified {printed(simulation.bounds[measure])}"
+            for measure, value in simulation.observed.items()
+        ]
+        plot_paths(figure, simulation.signals, ";  ".join(compared[:2]), self.panels(simulation))
 
     def check(self, problem: Problem) -> None:
         if self.horizon and self.step:
@@ -105,13 +110,13 @@ class MonteCarlo(Simulator):
         with under("simulation"):
             clock, paths = self._clock(problem), self.paths or self.default_paths(problem)
             self._require_modest(clock.steps, paths)
-            signals = signals_of(self, problem, clock, paths, executor)
+            signals = _signals(self, problem, clock, paths, executor)
             observed, notes = self.observe(problem, clock, signals), list(self.notes(problem, clock, signals))
             at_rest = self.starts_at_rest(problem)
             gains = bounds.keys() & {"hinf", "energy_to_peak", "h2"}
             if gains and not at_rest:
                 rest = self.replace(x0=None, xhat0=None)
-                from_rest = rest.observe(problem, clock, signals_of(rest, problem, clock, paths, executor))
+                from_rest = rest.observe(problem, clock, _signals(rest, problem, clock, paths, executor))
                 observed = {m: v for m, v in observed.items() if m not in gains}
                 observed |= {m: v for m, v in from_rest.items() if m in gains}
                 notes.append(
@@ -137,7 +142,7 @@ class MonteCarlo(Simulator):
             problem=problem,
             bounds=dict(bounds),
             observed={measure: observed[measure] for measure in bounds if measure in observed},
-            description=f"{paths} path{'s' * (paths > 1)}, {clock.steps} steps{spacing}, seed {self.seed}",
+            description=f"{paths} {'path' if paths == 1 else 'paths'}, {clock.steps} steps{spacing}, seed {self.seed}",
             signals=signals,
             columns=columns,
             notes=notes,
@@ -159,3 +164,10 @@ class MonteCarlo(Simulator):
                 f"{_limits.PATH_STEPS:.0e} in all). Shorten it, or use a longer step or fewer paths",
                 "horizon",
             )
+
+
+def _signals(
+    simulator: MonteCarlo, problem: Problem, clock: Clock, paths: int, executor: Executor | None
+) -> dict[str, Array]:
+    samples = partial(simulator.samples, problem, clock)
+    return signals_of(samples, clock, paths, executor, seed=simulator.seed, kept_paths=simulator.kept_paths)

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from surefilter._numerics.rounding import printed
+from surefilter._files.figures import MOST_PANELS
+from surefilter._types import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
-    from surefilter._simulate.simulation import Simulation
 
-MOST_PANELS = 6
-
-
-def plot_paths(simulation: Simulation, figure: FigureBase, further: Sequence[Callable[[Axes], None]]) -> None:
+def plot_paths(
+    figure: FigureBase, signals: Mapping[str, Array], caption: str, further: Sequence[Callable[[Axes], None]]
+) -> None:
     """Truth against estimate on one path, and under them the error over all paths beside its bound."""
-    signals, bounds = simulation.signals, simulation.bounds
     t, z, zhat = signals["t"], signals["z"], signals["zhat"]
     count = min(z.shape[1], MOST_PANELS)
     if hasattr(figure, "set_figheight"):  # a subfigure has none
@@ -43,7 +41,4 @@ def plot_paths(simulation: Simulation, figure: FigureBase, further: Sequence[Cal
         below.plot(t, signals["ceiling"], color="C3", linestyle=":", label="certified")
     below.set(ylabel="error", ylim=(0, None))
     below.legend(loc="upper right", ncols=2)
-    compared = (
-        f"{m}: observed {value:.3g}, certified {printed(bounds[m])}" for m, value in simulation.observed.items()
-    )
-    below.set_title(";  ".join(list(compared)[:2]))
+    below.set_title(caption)

@@ -12,6 +12,7 @@ from scipy import sparse
 from surefilter import _limits
 from surefilter._errors import InputError, Unverified
 from surefilter._language.matrix import Inequality
+from surefilter._language.reading import declared, entry_count, line_of, node_of
 from surefilter._language.unknowns import Unknowns
 from surefilter._solve.terms import Terms, linear_trace, symmetric_terms
 from surefilter._types import Array
@@ -126,11 +127,12 @@ class Program:
 def lowered(theorem: Iterable[Inequality], unknowns: Unknowns) -> Program:
     """The program of a theorem. Lines without unknowns are left to the proof."""
     lines = []
-    for line in theorem:  # refuse a huge theorem before all of it is written down
-        lines.append(line)
-        require_memory(3 * 8 * unknowns._count**2, f"{unknowns._count} or more unknowns")
-    count = unknowns._count
-    matrices = [line._matrix for line in lines if line._relation in ("<", "<=") and line._matrix._value is None]
+    for inequality in theorem:  # refuse a huge theorem before all of it is written down
+        lines.append(line_of(inequality))
+        count = entry_count(unknowns)
+        require_memory(3 * 8 * count**2, f"{count} or more unknowns")
+    count = entry_count(unknowns)
+    matrices = [line.matrix for line in lines if line.relation in ("<", "<=") and node_of(line.matrix).value is None]
     if not matrices:
         raise TypeError("the theorem has no inequality with an unknown in it")
     terms = [symmetric_terms(M) for M in matrices]
@@ -139,8 +141,8 @@ def lowered(theorem: Iterable[Inequality], unknowns: Unknowns) -> Program:
     require_memory(80 * int(products), f"{products} coefficients")
 
     c = np.zeros(count)
-    objectives = [line._matrix for line in lines if line._relation == "minimize"]
-    bounds = [M for M in unknowns._declared.values() if M._args[0].structure.startswith("bound")]
+    objectives = [line.matrix for line in lines if line.relation == "minimize"]
+    bounds = [M for unknown, M in declared(unknowns).items() if unknown.is_bound]
     for objective in objectives or bounds:
         np.add.at(c, *linear_trace(objective)[1:])
 

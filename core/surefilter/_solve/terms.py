@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from surefilter._language.matrix import Matrix
+from surefilter._language.reading import node_of
 from surefilter._language.unknowns import Unknown
 from surefilter._types import Array
 
@@ -48,23 +49,23 @@ def _flatten(F: Matrix, factor: float) -> Terms:
     pending = [(factor * identity, F, identity)]  # each stands for L' M R
     while pending:
         L, M, R = pending.pop()
-        args = M._args
-        if M._value is not None:
-            constant += L.T @ M._value @ R
-        elif M._op == "unknown":
+        op, args, value, _ = node_of(M)
+        if value is not None:
+            constant += L.T @ value @ R
+        elif op == "unknown":
             terms.products[args[0]].append((L, R))
-        elif M._op == "+":
+        elif op == "+":
             pending += [(L, term, R) for term in args]
-        elif M._op == "T":
+        elif op == "T":
             pending.append((R, args[0], L))
-        elif M._op == "@" and args[0]._value is not None:
-            pending.append((args[0]._value.T @ L, args[1], R))
-        elif M._op == "@":
-            pending.append((L, args[0], args[1]._value @ R))
-        elif M._op == "*" and args[0]._value is not None:
-            pending.append((args[0]._value * L, args[1], R))
+        elif op == "@" and (left := node_of(args[0]).value) is not None:
+            pending.append((left.T @ L, args[1], R))
+        elif op == "@":
+            pending.append((L, args[0], args[1].rounded() @ R))
+        elif op == "*" and (scalar := node_of(args[0]).value) is not None:
+            pending.append((scalar * L, args[1], R))
         else:  # an unknown scalar times data, or a trace
-            data = L.T @ args[1]._value @ R if M._op == "*" else L.T @ R
+            data = L.T @ args[1].rounded() @ R if op == "*" else L.T @ R
             offset, places, weights = linear_trace(args[0])
             constant += offset * data
             terms.multiples.append((places, weights, data))

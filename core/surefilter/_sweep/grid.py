@@ -13,23 +13,24 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from surefilter import __version__, _limits
+from surefilter import _limits
+from surefilter._design.pipeline import design
+from surefilter._design.problem_file import load
 from surefilter._errors import InputError, under
-from surefilter._model.problem import Problem
-from surefilter._model.settings import value_at, with_settings
-from surefilter._model.values import to_number
+from surefilter._files.atomic import require_writable
+from surefilter._files.figures import drawn
+from surefilter._files.tables import require_table, write_table
+from surefilter._files.terminal import aligned
 from surefilter._numerics.rounding import printed
-from surefilter._pipeline import design
-from surefilter._read.problem_file import load
+from surefilter._parts.problem import Problem, to_document
+from surefilter._parts.settings import value_at, with_settings
 from surefilter._solve.routes import require_known
 from surefilter._sweep.journal import Journal
 from surefilter._sweep.plots import plot_sweep
 from surefilter._sweep.workers import completed
+from surefilter._tables.values import to_number
 from surefilter._types import FilePath
-from surefilter._write.atomic import require_writable
-from surefilter._write.figures import drawn
-from surefilter._write.summary import aligned
-from surefilter._write.tables import require_table, write_table
+from surefilter._version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +69,7 @@ class Sweep:
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw each bound against the first key: into a file, or else as a pyplot figure."""
-        return drawn(lambda figure: plot_sweep(self, figure), self.title, path)
+        return drawn(lambda figure: plot_sweep(figure, self.keys, self.measures, self.rows), self.title, path)
 
 
 def sweep(
@@ -94,7 +95,7 @@ def sweep(
     if output is not None:
         require_table(output)
         require_writable(output)
-    journal = Journal(output, json.dumps([__version__, problem._plain(), solver, falsify]))
+    journal = Journal(output, json.dumps([__version__, to_document(problem), solver, falsify]))
     outcomes = {index: known for index, point in enumerate(points) if (known := journal.find(point))}
     if outcomes:
         log.warning("Resuming: %d of %d points are already done.", len(outcomes), len(points))

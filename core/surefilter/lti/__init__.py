@@ -1,10 +1,12 @@
 """Linear plants, continuous or discrete, nominal or uncertain. It loads by entry point like any other plugin."""
 
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from surefilter.lti._certificate import H2, EnergyToPeak, Hinf
 from surefilter.lti._filter import FullOrder, Observer
-from surefilter.lti._plant import StateSpace
+from surefilter.lti._plant import StateSpace, adopt
 from surefilter.lti._simulator import LinearSimulator
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import hookimpl
@@ -40,3 +42,8 @@ def surefilter_simulators() -> list[type]:
 @hookimpl
 def surefilter_examples() -> Path:
     return Path(__file__).parent / "examples"
+
+
+@hookimpl
+def surefilter_adopters() -> list[Callable[[Any], StateSpace | None]]:
+    return [adopt]

@@ -33,3 +33,8 @@ class StateSpace(Plant):
     def defaults(self, uncertainty: Uncertainty | None) -> Mapping[str, str]:
         structure = "lti.observer" if uncertainty is None else "lti.full_order"
         return {"filter": structure, "certificate": "lti.h2", "simulation": "lti.monte_carlo"}
+
+
+def adopt(model: Any) -> StateSpace | None:
+    """The plant of anything that has A, B, C and D, as python-control's and SciPy's models do."""
+    return StateSpace.from_system(model) if all(hasattr(model, name) for name in "ABCD") else None

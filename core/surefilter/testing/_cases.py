@@ -4,8 +4,8 @@ import json
 from functools import cache
 from pathlib import Path
 
-from surefilter._design import Design
-from surefilter._pipeline import design, verify
+from surefilter._design.pipeline import design, verify
+from surefilter._design.result import Design
 
 
 def cases(folder: Path) -> list[Path]:
@@ -18,10 +18,11 @@ def assert_expected(case: Path) -> Design:
     """Design a problem file once, and compare it with its entry in the expected.json beside it.
 
     An entry has `status`, `bounds`, `rtol`, `compare` ("equal", or "at_most" if a smaller bound is welcome)
-    and perhaps `same_as`, another file whose bounds must be the same.
+    and perhaps `same_as`, another file whose bounds must be the same. With `example`, the name of an installed
+    example, that is designed and the file need not exist.
     """
     expected = json.loads(case.with_name("expected.json").read_text())[case.name]
-    result = design(case)
+    result = design(expected.get("example", case))
     assert result.status == verify(result).status == expected["status"], f"{result.status}: {result.reason}"
     for measure, value in expected["bounds"].items():
         lowest = value * (1 - expected["rtol"]) if expected["compare"] == "equal" else 0

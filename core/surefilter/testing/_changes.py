@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from surefilter._model.keys import Key
-from surefilter._model.problem import Problem
-from surefilter._model.table import Table, keys_of
+from surefilter._parts.problem import Problem, parts_of
+from surefilter._tables.keys import Key
+from surefilter._tables.table import Table, keys_of, values_of
 from surefilter._types import Array
 
 Part = TypeVar("Part", bound=Table)
@@ -26,7 +26,7 @@ def with_matrices(part: Part, plant: Table, change: Callable[[Key, Array], Array
             return value
         return [change(key, M) for M in value] if key.numbered else change(key, value)
 
-    return part.replace(**{name: changed(own[name], value) for name, value in part._values().items()})
+    return part.replace(**{name: changed(own[name], value) for name, value in values_of(part).items()})
 
 
 def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
@@ -36,5 +36,5 @@ def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
         rows, columns = (units.get(str(size), np.ones(1)) for size in key.shape)
         return rows[:, None] * M / columns
 
-    parts: dict[str, Any] = {h: with_matrices(part, problem.plant, rescaled) for h, part in problem._parts().items()}
+    parts: dict[str, Any] = {h: with_matrices(part, problem.plant, rescaled) for h, part in parts_of(problem).items()}
     return attrs.evolve(problem, **parts)

@@ -15,13 +15,13 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.strategies import SearchStrategy
 
-from surefilter._design import Design
+from surefilter._design.pipeline import design, simulate, verify
+from surefilter._design.result import Design, runtime_of
 from surefilter._errors import Infeasible, InputError, Unverified
-from surefilter._model.problem import Problem
 from surefilter._numerics.quiet import numerics
-from surefilter._pipeline import design, simulate, verify
-from surefilter._run.runtime import Runtime
-from surefilter._solve.solver import Solver
+from surefilter._parts.problem import Problem, to_document
+from surefilter._parts.runtime import Runtime
+from surefilter._parts.solver import Solver
 from surefilter._types import Array
 from surefilter.testing._changes import in_units, with_matrices
 
@@ -81,7 +81,7 @@ class Conformance:
             # The core refuses an unstable linear filter by itself, which must not hide a gap in the theorem.
             with numerics(), suppress(Infeasible, Unverified, np.linalg.LinAlgError):
                 proof = problem.certificate.search(problem, Solver())
-                raise AssertionError(f"the theorem certified {dict(proof.bounds)} for\n{problem._plain()}")
+                raise AssertionError(f"the theorem certified {dict(proof.bounds)} for\n{to_document(problem)}")
 
     def test_tampering_is_refused(self) -> None:
         for result in self._certified()[:FEW]:
@@ -118,11 +118,11 @@ class Conformance:
         for result in self._certified()[:FEW]:
             simulation = simulate(result)
             signals = simulation.signals
-            if isinstance(result._runtime, Runtime):
+            if isinstance(runtime_of(result), Runtime):
                 y, zhat = signals["y"][..., 0], signals["zhat"][..., 0]
                 u = signals["u"][..., 0] if "u" in signals else None
                 xhat0 = getattr(simulation.problem.simulation, "xhat0", None)
-                xhat0 = np.zeros(1) if xhat0 is None and callable(getattr(result._runtime, "rest", None)) else xhat0
+                xhat0 = np.zeros(1) if xhat0 is None and callable(getattr(runtime_of(result), "rest", None)) else xhat0
                 found = result.run(y, signals["t"], u, xhat0=xhat0).z
             else:
                 zhat, found = signals["zhat"], result.run(signals["y"]).z
@@ -151,7 +151,7 @@ def _designs(suite: Any) -> list[Design] | Exception:
         try:
             designs.append(design(problem))
         except Exception as error:
-            error.add_note(f"The problem: {problem._plain()}")
+            error.add_note(f"The problem: {to_document(problem)}")
             return error
     return designs
 
@@ -170,7 +170,7 @@ def _drawn(strategy: SearchStrategy[Problem], count: int) -> list[Problem]:
     )
     @given(strategy)
     def collect(problem: Problem) -> None:
-        found[repr(problem._plain())] = problem
+        found[repr(to_document(problem))] = problem
 
     collect()
     problems = list(found.values())

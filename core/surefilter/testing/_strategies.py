@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
-from surefilter._model.polytope import Polytope
 from surefilter._numerics.systems import spectral_radius
+from surefilter._parts.uncertainty import Polytope
 from surefilter._types import Array
 
 

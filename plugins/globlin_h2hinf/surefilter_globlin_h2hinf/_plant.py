@@ -230,9 +230,14 @@ class Nonlinear(Delayed):
                 raise InputError(f"'{entry.formula}' has no Jacobian at one of them. Move it", "points")
         return matrices
 
+    @cached_property
+    def _residuals(self) -> dict[bytes, dict[str, Fraction]]:
+        """What `squared_residuals` has found so far, which is slow to enclose."""
+        return {}
+
     def squared_residuals(self, points: Array) -> dict[str, Fraction]:
         """e1^2 .. e4^2 and alpha for the matrices at these points, valid on the whole box."""
-        known = vars(self).setdefault("_residuals", {})
+        known = self._residuals
         if points.tobytes() not in known:
             box, blocks = self.named(self.limits, self.limits), self.blocks
             found = squared_residuals(self.entries, box, points, self.matrices_at(points), [*blocks.values()])

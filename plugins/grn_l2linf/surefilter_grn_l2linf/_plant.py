@@ -148,7 +148,8 @@ class Hill(Network):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         box = _hill.equilibrium(self)
-        vars(self).update(_centre=(box.lo + box.hi) / 2, _chords=_hill.steepest_chords(self, box))
+        object.__setattr__(self, "_centre", (box.lo + box.hi) / 2)
+        object.__setattr__(self, "_chords", _hill.steepest_chords(self, box))
 
     def equilibrium(self) -> Array:
         return np.array(self._centre)

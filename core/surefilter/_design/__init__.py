@@ -1,0 +1,1 @@
+"""The way of a problem: load, search, prove, falsify, save, verify."""

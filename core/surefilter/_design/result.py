@@ -1,0 +1,171 @@
+"""The result of a design."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from surefilter._design.design_file import design_text
+from surefilter._errors import InputError, suggestion, under
+from surefilter._export.c_header import c_header
+from surefilter._export.models import control_model, scipy_model, write_mat
+from surefilter._export.record import Record
+from surefilter._export.report import fragment, page
+from surefilter._export.summary import design_summary
+from surefilter._files.atomic import write_text
+from surefilter._numerics.quiet import numerics
+from surefilter._numerics.rounding import printed
+from surefilter._parts.certificate import Baseline
+from surefilter._parts.filter import FilterStructure
+from surefilter._parts.problem import Problem
+from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.simulator import Simulation, WorstCase
+from surefilter._run.estimates import Estimates
+from surefilter._run.session import LiveFilter
+from surefilter._tables.table import entries_of, from_plain
+from surefilter._types import Array, FilePath
+
+BUYS_NOTHING = 0.99  # of the baseline
+
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class Design:
+    """What `design` and `verify` return: attained <= the true worst case <= certified.
+
+    status       "certified", "infeasible" or "unverified"; `reason` says why not, and what to try
+    bounds       the certified bound of each measure
+    filter       the filter as delivered: `filter.Af` or `filter["Af"]`. None unless certified
+    worst_cases  for each measure, the largest error found and what attains it
+    baseline     the bounds that come without a filter
+    """
+
+    problem: Problem
+    status: str
+    reason: str = ""
+    bounds: Mapping[str, float] = attrs.field(factory=dict)
+    filter: FilterStructure | None = None
+    witness: Mapping[str, Array] = attrs.field(factory=dict)
+    worst_cases: Mapping[str, WorstCase] = attrs.field(factory=dict)
+    baseline: Baseline | None = None
+
+    @property
+    def lower_bounds(self) -> dict[str, float]:
+        """The attained error for each measure."""
+        return {measure: case.value for measure, case in self.worst_cases.items()}
+
+    @property
+    def guarantee(self) -> str:
+        """The claim in one sentence, with its assumptions."""
+        if self.filter is None:
+            return ""
+        return self.problem.certificate.guarantee(self._delivered, {m: printed(b) for m, b in self.bounds.items()})
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        """What a reader of the bounds must also know."""
+        if self.filter is None:
+            return []
+        warnings = list(self.problem.certificate.warnings(self._delivered, self.bounds))
+        free = self.baseline.bounds if self.baseline else {}
+        if self.baseline and all(m in free and b >= BUYS_NOTHING * free[m] for m, b in self.bounds.items()):
+            warnings.append(f"This filter buys nothing: {self.baseline.name} has as good a bound.")
+        return warnings
+
+    def __repr__(self) -> str:
+        return design_summary(self._record)
+
+    def _repr_html_(self) -> str:
+        return fragment(self._record)
+
+    def to_json(self) -> str:
+        """The text of the design file."""
+        return design_text(self._record)
+
+    def save(self, path: FilePath) -> None:
+        """Write the design file, from which `verify` proves the bounds again."""
+        write_text(path, self.to_json())
+
+    def report(self, path: FilePath) -> None:
+        """Write one self-contained HTML page for a design review."""
+        simulation, failure = None, ""
+        if self.filter is not None:
+            try:
+                simulation = simulation_of(self, {}, None)
+            except InputError as error:
+                failure = str(error)
+        write_text(path, page(self._record, self.to_json(), simulation, failure))
+
+    def run(
+        self, y: Any, t: Any = None, u: Any = None, *, xhat0: Any = None, time_unit: str | None = None
+    ) -> Estimates:
+        """Filter a recording. `y` and the known inputs `u` have a row for each sample, with NaN where one is missing.
+
+        A continuous filter needs the times `t`, as numbers or dates. Dates count in `time_unit`: "ms", "s",
+        "min", "h" or "d"; by default seconds, unless the family's model has a unit of its own.
+        """
+        return self.start(xhat0, time_unit=time_unit).run(y, t, u)
+
+    def start(self, xhat0: Any = None, *, time_unit: str | None = None) -> LiveFilter:
+        """The filter for live use, one sample at a time."""
+        return LiveFilter(self._runtime, self.bounds, xhat0, time_unit)
+
+    def export(self, path: FilePath, *, to: str, step: float | None = None) -> None:
+        """Write the filter as a C99 header (`to="c"`; a continuous one needs `step`) or for MATLAB (`to="mat"`)."""
+        if to == "c":
+            write_text(path, c_header(self._record, self._runtime, Path(path).stem, step))
+        elif to == "mat":
+            write_mat(self._record, self._runtime, path, step)
+        else:
+            raise InputError(f"'{to}' is not a format. {suggestion(to, ('c', 'mat'))}", "to")
+
+    def to_control(self) -> Any:
+        """A linear filter as a python-control StateSpace, from [y; u] to the estimate."""
+        return control_model(self._runtime)
+
+    def to_scipy(self) -> Any:
+        """A linear filter as a scipy.signal.StateSpace, from [y; u] to the estimate."""
+        return scipy_model(self._runtime)
+
+    @cached_property
+    def _delivered(self) -> Problem:
+        if self.filter is None:
+            raise InputError(f"this design is {self.status}, so it has no filter: {self.reason}", "status")
+        return attrs.evolve(self.problem, filter=self.filter)
+
+    @cached_property
+    def _runtime(self) -> Runtime | GridRuntime:
+        return self._delivered.filter.runtime(self._delivered)
+
+    @property
+    def _record(self) -> Record:
+        return Record(**{field.name: getattr(self, field.name) for field in attrs.fields(Record)})
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)
+
+
+def delivered_problem(design: Design) -> Problem:
+    """The problem with the delivered filter in it. A design without a filter raises InputError."""
+    return design._delivered
+
+
+def runtime_of(design: Design) -> Runtime | GridRuntime:
+    """How the delivered filter steps on data."""
+    return design._runtime
+
+
+def simulation_of(design: Design, keys: Mapping[str, Any], executor: Executor | None) -> Simulation:
+    """Run the problem's [simulation] table, with `keys` in place of its own."""
+    with numerics():
+        problem = delivered_problem(design)
+        if keys:
+            with under("simulation"):
+                simulator = from_plain(type(problem.simulation), {**entries_of(problem.simulation), **keys})
+            problem = attrs.evolve(problem, simulation=simulator)
+        problem = attrs.evolve(problem, simulation=problem.simulation.completed(design.bounds, design.witness))
+        return problem.simulation.simulate(problem, design.bounds, executor)

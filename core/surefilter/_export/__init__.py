@@ -1,0 +1,1 @@
+"""A result for people and for other tools. All of it is made from a plain Record."""

@@ -1,0 +1,1 @@
+"""Text, tables, arrays and figures, in and out. Nothing that is read is executed or unpickled."""

@@ -1,0 +1,78 @@
+"""CSV tables that spreadsheets open safely."""
+
+import csv
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from surefilter._errors import InputError
+from surefilter._files.atomic import replacing
+from surefilter._types import FilePath
+
+Columns = Mapping[str, Any]
+
+
+def as_text(cell: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
+    if not cell.lstrip().startswith(("=", "+", "-", "@")) and not cell.startswith(("\t", "\r")):
+        return cell
+    return cell if cell[0] == "-" and cell[1:].replace(".", "", 1).isdecimal() else "'" + cell
+
+
+def _cells(column: Any) -> list[Any]:
+    if isinstance(column, np.ndarray) and column.dtype.kind in "biuf" and not np.isnan(column).any():
+        cells: list[Any] = (column.astype(int) if column.dtype == bool else column).tolist()
+        return cells
+    return [
+        as_text(cell) if isinstance(cell, str) else "" if cell is None or math.isnan(cell) else cell
+        for cell in (column.tolist() if isinstance(column, np.ndarray) else column)
+    ]
+
+
+def require_table(path: FilePath) -> None:
+    others = (
+        ".xlsx",
+        ".xls",
+        ".npy",
+        ".npz",
+        ".mat",
+        ".json",
+        ".png",
+        ".jpg",
+        ".jpeg",
+        ".bmp",
+        ".tif",
+        ".tiff",
+        ".tsv",
+    )
+    if Path(path).suffix.lower() in others:
+        raise InputError("this table is written as CSV. End its name in .csv", file=str(path))
+
+
+@contextmanager
+def table_writer(path: FilePath) -> Iterator[Callable[[Columns], None]]:
+    """Gives a function that appends rows, taken column by column. The first call also writes the header."""
+    require_table(path)
+    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+
+        def append(columns: Columns) -> None:
+            if not file.tell():
+                writer.writerow(map(as_text, columns))
+            writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+
+        yield append
+
+
+def write_table(path: FilePath, columns: Columns) -> None:
+    with table_writer(path) as append:
+        append(columns)
+
+
+def numbered(stem: str, values: Any) -> dict[str, Any]:
+    """The columns stem1, stem2, ... of an array with one row for each sample."""
+    return {f"{stem}{i + 1}": column for i, column in enumerate(np.transpose(values))}

@@ -1,0 +1,78 @@
+"""[certificate]: the theorem."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import attrs
+
+from surefilter._errors import InputError
+from surefilter._language.matrix import Inequality
+from surefilter._language.unknowns import Unknowns
+from surefilter._parts.filter import FilterStructure
+from surefilter._parts.part import Part
+from surefilter._parts.plant import Plant
+from surefilter._parts.uncertainty import Uncertainty
+from surefilter._tables.table import keys_of, table
+
+if TYPE_CHECKING:
+    from surefilter._parts.problem import Problem
+    from surefilter._parts.proof import Proof
+    from surefilter._parts.solver import Solver
+
+
+@attrs.frozen
+class Baseline:
+    """The bounds that come without a filter, such as those of "estimating zero"."""
+
+    name: str
+    bounds: Mapping[str, float]
+
+
+@table()
+class Certificate(Part, ABC):
+    """[certificate]: the theorem.
+
+    It is refused with any plant, uncertainty or filter that it does not list, since it would ignore their keys.
+    """
+
+    plants: ClassVar[tuple[type[Plant], ...]] = ()
+    uncertainties: ClassVar[tuple[type[Uncertainty], ...]] = ()
+    filters: ClassVar[tuple[type[FilterStructure], ...]] = ()
+
+    @abstractmethod
+    def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        """Every inequality that the guarantee rests on, for the given `problem.filter`. The checker proves these."""
+
+    @abstractmethod
+    def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
+        """The claim in one sentence, with its assumptions. `bounds` come as text, rounded up."""
+
+    def synthesis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        """Inequalities that are linear in the filter too, after a change of variables."""
+        raise InputError(f"{self.kind} only certifies a given filter. Give its matrices", "filter")
+
+    def recover(self, problem: Problem, solution: Mapping[str, Any]) -> Mapping[str, Any]:
+        """From the solution of `synthesis`: the filter's matrices, and what else `analysis` asks for by name."""
+        return {}
+
+    def search(self, problem: Problem, solver: Solver) -> Proof:
+        """Find the filter and its witness. Override it for early refusals, several stages, or no SDP at all."""
+        if problem.filter.given:
+            return solver.certify(problem, self.analysis)
+        return solver.certify(problem, self.synthesis, self.recover)
+
+    def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
+        """What the filter has to beat. By default the zero filter, under this certificate's default `method`."""
+        zero = problem.filter.zero(problem)
+        if zero is None:
+            return None
+        default_method: dict[str, Any] = {"method": None} if "method" in keys_of(type(self)) else {}
+        problem = attrs.evolve(problem, filter=zero, certificate=self.replace(**default_method))
+        return Baseline("estimating zero", problem.certificate.search(problem, solver).bounds)
+
+    def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
+        """What a reader of these bounds must also know."""
+        return ()

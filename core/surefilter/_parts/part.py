@@ -1,0 +1,18 @@
+"""What the five parts have in common."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from surefilter._tables.table import Table, table
+
+if TYPE_CHECKING:
+    from surefilter._parts.problem import Problem
+
+
+@table()
+class Part(Table):
+    """One table of a problem file."""
+
+    def check(self, problem: Problem) -> None:
+        """Raise InputError if this part is wrong in a way that its keys alone cannot tell."""

@@ -1,1 +1,0 @@
-"""Finding plugins, and what they offer."""

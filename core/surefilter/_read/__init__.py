@@ -1,1 +1,0 @@
-"""Files in. Nothing that is read is executed or unpickled."""

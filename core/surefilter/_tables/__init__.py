@@ -1,0 +1,1 @@
+"""The tables of a problem file: their keys, sizes and formulas."""

@@ -1,1 +1,0 @@
-"""Results out: summaries, reports and exports."""

@@ -18,16 +18,16 @@ from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import surefilter as sf
-from surefilter._plugins.examples import examples
+from surefilter._parts.examples import example, examples
 from surefilter.lti import Hinf, StateSpace
 from surefilter.plugin import Clock, MonteCarlo, Sample, ito_paths, table
 from surefilter_networked_quant import Channel, Stochastic
 
-LARGE, PLUGINS = Path(__file__).parent / "cases", Path(__file__).parents[2] / "plugins"
+LARGE = Path(__file__).parent / "cases"
 CASES = [
-    PLUGINS / "twod_nft/tests/cases/ex1_hinf_paper.toml",
-    PLUGINS / "twod_nft/tests/cases/ex1_mixed_rho05_paper.toml",
-    PLUGINS / "globlin_h2hinf/tests/cases/plant47_printed.toml",
+    example("twod_nft/paper/ex1_hinf_paper"),
+    example("twod_nft/paper/ex1_mixed_rho05_paper"),
+    example("globlin_h2hinf/plant47_printed"),
     LARGE / "grn_ring6.toml",
     LARGE / "networked16.toml",
 ]

@@ -8,6 +8,8 @@ import surefilter as sf
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
 from surefilter.testing import assert_expected, cases
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 ATTAINED = {"swap_constant": 0.7570 / 0.76618, "norm_bounded_hinf": 0.99}
 

@@ -1,10 +1,13 @@
 import attrs
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer
 from surefilter.testing import Conformance, dynamics, lti_plants, matrices, polytopes
+
+pytestmark = pytest.mark.slow
 
 
 @st.composite

@@ -4,6 +4,8 @@ import pytest
 
 from surefilter.testing import assert_expected, cases
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 # The share of the bound that is attained: a designed filter is not unique, so its lower bound is not either.

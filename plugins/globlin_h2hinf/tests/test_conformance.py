@@ -2,6 +2,7 @@ import re
 
 import attrs
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
@@ -16,6 +17,8 @@ from surefilter_globlin_h2hinf import (
     Residuals,
     Vertices,
 )
+
+pytestmark = pytest.mark.slow
 
 TERMS = ["x1**3", "x1*xd1", "sin(xd1)", "tanh(2*x1)", "x1*abs(x1)", "(exp(x1) - 1)", "x1/(3 + x1)", "pi*x1/3"]
 FACTORS = ["1", "cos(x1)", "(1 + x1/2)"]

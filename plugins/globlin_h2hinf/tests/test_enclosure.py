@@ -2,7 +2,6 @@
 
 import math
 from fractions import Fraction
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,6 @@ from scipy.optimize import linprog
 import surefilter as sf
 from surefilter_globlin_h2hinf import Nonlinear
 
-CASES = Path(__file__).parent / "cases"
 BOX = [[-0.5, 1.5], [-2, 1]]
 FORMULAS = [
     "x1**3 - 2*x1**2",
@@ -121,7 +119,7 @@ def test_an_irrational_constant_costs_nothing():
 
 
 def test_plant_47_has_five_parameters():
-    enclosure = sf.load(CASES / "plant47_default.toml").plant.enclosure
+    enclosure = sf.load("globlin_h2hinf/plant47_default").plant.enclosure
     assert (len(enclosure.vertices), len(enclosure.channels)) == (32, 0)
 
 
@@ -131,12 +129,12 @@ def test_many_parameters_become_channels():
 
 
 def test_channels_lose_little_on_plant_47():
-    plant = sf.load(CASES / "plant47_additive.toml").plant.replace(vertex_parameters=0)
+    plant = sf.load("globlin_h2hinf/plant47_additive").plant.replace(vertex_parameters=0)
     assert sf.design(sf.Problem(plant), falsify=False).bounds["hinf"] == pytest.approx(0.1107, rel=0.003)
 
 
 def test_the_residual_bounds_are_valid_and_tight_where_the_printed_ones_are_neither():
-    problem = sf.load(CASES / "plant47_paper.toml")
+    problem = sf.load("globlin_h2hinf/paper/plant47_paper")
     plant, points = problem.plant, problem.filter.points
     x1 = np.linspace(-0.5, 1.5, 4000)[1:-1]
     a = 1 / (x1[:, None] - points[:, 0]) ** 2
@@ -150,11 +148,14 @@ def test_the_residual_bounds_are_valid_and_tight_where_the_printed_ones_are_neit
         "e4": np.max(gaps[:, 5, 0] ** 2),
         "alpha": np.max(np.sum(gaps[:, :3, 4] ** 2, axis=1)),
     }
-    printed = sf.load(CASES / "design1_paper.toml").uncertainty.squares()
+    printed = sf.load("globlin_h2hinf/paper/design1_paper").uncertainty.squares()
     for name, square in plant.squared_residuals(points).items():
         assert 10 * printed[name] < sampled[name] <= square <= 1.01 * sampled[name]
 
 
 def test_the_jacobians_are_the_printed_vertices():
-    problem, printed = sf.load(CASES / "plant47_paper.toml"), sf.load(CASES / "design1_paper.toml").plant
+    problem, printed = (
+        sf.load("globlin_h2hinf/paper/plant47_paper"),
+        sf.load("globlin_h2hinf/paper/design1_paper").plant,
+    )
     np.testing.assert_allclose(problem.plant.matrices_at(problem.filter.points), printed.corners, atol=1e-4)

@@ -35,6 +35,7 @@ def linear():
     return sf.design(sf.Problem(cubic()), falsify=False)
 
 
+@pytest.mark.slow
 def test_the_printed_gains_on_the_true_plant():
     design = sf.design("globlin_h2hinf/plant47_printed", falsify=False)
     simulation = sf.simulate(design, paths=10, step=0.005)

@@ -7,6 +7,8 @@ import surefilter as sf
 from surefilter.testing import assert_expected, cases
 from surefilter_grn_l2linf import FullOrder, Krasovskii, Sector
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 # Reference lower bounds, to three decimals.
@@ -24,7 +26,7 @@ ATTAINED = {
 
 
 def changed(name, certificate=None, **plant):
-    problem = sf.load(CASES / f"{name}.toml")
+    problem = sf.load(f"grn_l2linf/{name}")
     plant = problem.plant.replace(**plant)
     return sf.Problem(plant, problem.uncertainty, problem.filter, certificate or problem.certificate)
 
@@ -80,7 +82,7 @@ def test_the_papers_simulated_ratios_exceed_a_proved_bound():
 
 def test_seconds_and_molecule_counts_give_the_same_bound():
     """An mRNA lives 600 s, and a unit is 20 mRNAs or 4000 proteins. The disturbance keeps its energy."""
-    P, T, m, p = sf.load(CASES / "repressilator.toml").plant, 600, 20, 4000
+    P, T, m, p = sf.load("grn_l2linf/repressilator").plant, 600, 20, 4000
     factors = {"A1": 1 / T, "A2": 1 / T, "B": m / T, "B0": m / T, "D": p / m / T, "threshold": p}
     factors |= {"Av1": m / T**0.5, "E1": T**-0.5, "F1": T**-0.5, "Hm": 1 / m, "Hp": 1 / p, "tau1": T, "tau2": T}
     factors |= {"C1": 1 / m / T, "C2": 1 / p / T, "Cv1": T**-0.5, "Cv2": T**-0.5}
@@ -100,7 +102,7 @@ def test_a_rate_of_one_is_no_bound():
 
 
 def test_the_papers_condition_needs_bounded_rates():
-    design = sf.design(changed("example_paper", tau1_rate=None))
+    design = sf.design(changed("paper/example_paper", tau1_rate=None))
     assert design.status == "infeasible"
     assert "tau1_rate" in design.reason
 

@@ -1,10 +1,13 @@
 import attrs
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.testing import Conformance, dynamics, matrices
 from surefilter_grn_l2linf import FullOrder, Hill, Krasovskii, NetworkSimulator, NormBounded, Sector
+
+pytestmark = pytest.mark.slow
 
 
 @st.composite

@@ -4,6 +4,8 @@ import pytest
 
 from surefilter.testing import assert_expected, cases
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 # Errors that are known to be attained, and the unit of their last digit.

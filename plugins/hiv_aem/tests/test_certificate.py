@@ -2,7 +2,6 @@ import itertools
 import math
 from fractions import Fraction
 from functools import partial
-from pathlib import Path
 
 import attrs
 import numpy as np
@@ -18,8 +17,7 @@ from surefilter_hiv_aem._channels import channels, fractions
 from surefilter_hiv_aem._infection import rates
 from surefilter_hiv_aem._plant import ranges
 
-CASES = Path(__file__).parent / "cases"
-KNOWN, RANGES, A1 = (sf.load(CASES / f"{name}.toml").plant for name in ("hiv_known", "hiv_ranges", "a1_default"))
+KNOWN, RANGES, A1 = (sf.load(f"hiv_aem/{name}").plant for name in ("hiv_known", "hiv_ranges", "a1_default"))
 SCALAR = QuasiLipschitz(A=-1, C=1, eta=1, c0=1)
 
 

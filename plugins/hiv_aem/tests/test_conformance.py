@@ -1,10 +1,13 @@
 import attrs
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.testing import Conformance, dynamics, matrices
 from surefilter_hiv_aem import Ellipsoid, Hiv, HivSimulator, Luenberger, QuasiLipschitz, QuasiLipschitzSimulator
+
+pytestmark = pytest.mark.slow
 
 USUAL = {"s": 10, "d": 0.02, "beta": 2.4e-5, "delta": 0.24, "k": 100, "c": 2.4}
 methods = st.sampled_from(["covariance", "covariance", "paper"]).map(lambda method: Ellipsoid(method=method))

@@ -56,6 +56,7 @@ def test_populations_stay_positive():
     assert sf.simulate(designed("hiv_known"), x0=[240, 0, 0], **SHORT).signals["x"].min() >= 0
 
 
+@pytest.mark.slow
 def test_broken_assumptions_are_reported():
     sampled, a1 = designed("hiv_sampled"), designed("a1_default")
     assert "voids" not in notes(sampled, **SHORT)

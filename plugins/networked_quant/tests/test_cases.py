@@ -4,6 +4,8 @@ import pytest
 
 from surefilter.testing import assert_expected, cases
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 # For a designed filter, which is not unique, the share of the bound that is attained.

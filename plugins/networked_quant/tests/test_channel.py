@@ -51,7 +51,7 @@ def test_the_false_bounds_of_the_printed_theorems_are_refused(case, printed_theo
 
 
 def test_the_paper_method_feels_b():
-    problem = sf.load(CASES / "example_paper.toml")
+    problem = sf.load("networked_quant/paper/example_paper")
     design = sf.design(attrs.evolve(problem, plant=problem.plant.replace(B=10 * problem.plant.B)))
     assert design.bounds["hinf"] > 5 * 0.0593
 

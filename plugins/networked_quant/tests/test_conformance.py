@@ -1,8 +1,11 @@
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.testing import Conformance, dynamics, matrices
 from surefilter_networked_quant import Channel, Hinf, Linear, Stochastic
+
+pytestmark = pytest.mark.slow
 
 
 @st.composite

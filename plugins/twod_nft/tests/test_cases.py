@@ -6,6 +6,8 @@ import pytest
 import surefilter as sf
 from surefilter.testing import assert_expected, cases
 
+pytestmark = pytest.mark.slow
+
 CASES = Path(__file__).parent / "cases"
 
 # The gamma and mu that an independent search attained. A designed filter is not unique, hence the slack.
@@ -41,7 +43,7 @@ def test_case(case):
 
 
 def test_at_its_own_delay_the_heat_equation_needs_no_filter():
-    problem = sf.load(CASES / "ex2_hinf.toml")
+    problem = sf.load("twod_nft/ex2_hinf")
     zero = sf.design(attrs.evolve(problem, filter=problem.filter.zero(problem)))
     assert zero.lower_bounds["hinf"] == pytest.approx(1 / 78, rel=1e-6)
     assert zero.bounds["hinf"] == pytest.approx(0.01496, rel=1e-3)
@@ -58,7 +60,7 @@ def test_the_bound_of_example_1_is_nearly_attained_at_long_delays():
 
 def test_the_default_analysis_is_tight_for_the_papers_mixed_filter():
     designed = assert_expected(CASES / "ex1_mixed_rho05_paper.toml")
-    again = sf.design(attrs.evolve(sf.load(CASES / "ex1_hinf.toml"), filter=designed.filter), falsify=False)
+    again = sf.design(attrs.evolve(sf.load("twod_nft/ex1_hinf"), filter=designed.filter), falsify=False)
     assert again.bounds["hinf"] == pytest.approx(designed.lower_bounds["hinf"], rel=1e-3)
 
 

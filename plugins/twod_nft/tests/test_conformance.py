@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from surefilter import Polytope, Problem
@@ -13,6 +14,8 @@ from surefilter_twod_nft import (
     Polynomial,
     Wavefront,
 )
+
+pytestmark = pytest.mark.slow
 
 
 @st.composite

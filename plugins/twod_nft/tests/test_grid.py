@@ -76,6 +76,7 @@ def test_a_zero_disturbance_observes_nothing(design, tmp_path):
     assert "disturbance is zero" in run.notes[0]
 
 
+@pytest.mark.slow
 def test_a_million_sites_are_simulated_filtered_and_drawn(design, tmp_path):
     run = sf.simulate(design, horizon=[1024, 1024])
     assert run.signals["zhat"].shape == (1024, 1024, 2)

@@ -1,110 +1,204 @@
-"""Worst cases of the infection model with sigma off: equilibria, and pulses of the parameters from them."""
+"""Pulses of the infection model's parameters that cause a large error, with the noise off.
+
+Plant and filter start at rest. The parameters jump to a corner of their ranges, stay for a while and jump back:
+
+    dx/dt = f(x, parameters),    de/dt = F e + f(x, parameters) - A x - b,    with the filter's A and b.
+
+The error at the end of the pulse is attained, because the guarantee lets the parameters vary in any way within
+their ranges. A pulse is kept only if the state stays in the box on its way out and back, and comes to rest where
+it began. Then it can be repeated for ever, so it counts towards a limsup.
+
+This is floating-point evidence: the paths are integrated numerically, and the box is checked on a grid of times.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any
 
+import attrs
 import numpy as np
 
-from surefilter.plugin import Array, WorstCase
+from surefilter.plugin import Array
 from surefilter_hiv_aem._infection import corner_parameters, in_box, rates, resting_states
-from surefilter_hiv_aem._plant import PARAMETERS, Hiv, ranges
-from surefilter_hiv_aem._response import Cases, Loop
+from surefilter_hiv_aem._plant import Hiv, ranges
+from surefilter_hiv_aem._response import Loop, error_sizes
 
-Found: TypeAlias = tuple[str, Any, Array, dict[str, Any]]  # measure, equilibrium, error and pulse
-
-PULSES = 80  # that are followed, for each measure and each pool
+PULSES = 80  # that are followed, for each measure and each of two pools
 RETURNS = 20  # pulses whose way back is checked, for each measure
 
+# The lengths of pulse that are tried, in time constants of the fastest and of the slowest decay.
+SHORTEST_PULSE = 0.01
+LONGEST_PULSE = 2
+DURATIONS = 150
 
-def infection_cases(plant: Hiv, f: Any, loop: Loop, outputs: Mapping[str, Array]) -> Cases:
-    x, parameters = resting_states(plant)
-    if not x.size:
-        return
-    e = np.linalg.solve(loop.F, f.A @ x + f.b)
-    worst = {measure: _sizes(Cz, e).argmax() for measure, Cz in outputs.items()}
-    found: list[Found] = [(measure, i, e[:, i], {}) for measure, i in worst.items()]
-    misreadings = [-r * column[:, None] for r, column in zip(plant.y_error, loop.L.T, strict=True) if r]
-    for measure, i, error, pulse in [*found, *pulses(plant, f, loop, outputs, np.vstack([x, e]), parameters)]:
-        Cz = outputs[measure]
-        size, z = loop.peak(Cz, misreadings, Cz @ error)
-        description = "at rest in x = ({:.4g}, {:.4g}, {:.4g})".format(*x[:, i])
-        description += f", then other parameters for a time of {pulse['duration']:.3g}" if pulse else ""
-        description += ", with reading errors of full size" * bool(misreadings)
-        details = {"x": x[:, i], "parameters": _named(parameters[:, i]), **pulse, "direction": z}
-        yield measure, WorstCase(size, description, details)
+LONGEST_RETURN = 30  # time constants of the slowest decay, in which the state has to come back
+RETURN_CHECKS = 500  # times on the way back at which it has to be in the box
+AT_HOME = 1e-4  # of the box's width: a state this near its equilibrium has come back
+
+LEAST_GAIN = 1.001  # over the worst equilibrium, which is the simpler case to report
+
+# The integrator's tolerances are far below AT_HOME. The absolute one is a share of the box's width.
+RELATIVE_TOLERANCE = 1e-8
+ABSOLUTE_TOLERANCE = 1e-10
 
 
-def pulses(
-    plant: Hiv, f: Any, loop: Loop, outputs: Mapping[str, Array], rest: Array, parameters: Array
-) -> Iterator[Found]:
-    """For each measure a column of `rest` = [x; e], the error after a pulse from it, and that pulse.
+@attrs.frozen(eq=False)
+class Equilibria:
+    """States in the box at which plant and filter rest, one in each column."""
 
-    The state stays in the box on its way out and back, so the pulse can be repeated.
-    """
-    corners, width = corner_parameters(plant), plant.x_max - plant.x_min
+    x: Array  # (3, equilibria)
+    e: Array  # (3, equilibria)
+    parameters: Array  # (6, equilibria), for which they are equilibria
+
+    @staticmethod
+    def of(plant: Hiv, luenberger: Any, loop: Loop) -> "Equilibria | None":
+        """At rest f = 0, so e = F^-1 (A x + b). None if no equilibrium is found in the box."""
+        x, parameters = resting_states(plant)
+        if not x.size:
+            return None
+        e = np.linalg.solve(loop.F, luenberger.A @ x + luenberger.b)
+        return Equilibria(x, e, parameters)
+
+
+@attrs.frozen(eq=False)
+class Pulse:
+    """Other parameters for a while, and the error at the end of that while."""
+
+    equilibrium: int  # the column of the Equilibria from which it starts
+    parameters: Array  # (6,)
+    duration: float
+    error: Array  # (3,)
+
+
+def worst_pulses(
+    plant: Hiv, luenberger: Any, loop: Loop, outputs: Mapping[str, Array], rest: Equilibria
+) -> Iterator[tuple[str, Pulse]]:
+    """Each measure with the worst repeatable pulse found for it, if that is worse than staying at rest."""
+    corners = corner_parameters(plant)  # (6, corners)
     decays = [rate for rate in (*plant.d, *plant.delta, *plant.c) if rate > 0]
     if corners.shape[1] == 1 or not decays:
+        return  # no parameter can move, or no decay sets a time scale
+    durations = np.geomspace(SHORTEST_PULSE / max(decays), LONGEST_PULSE / min(decays), DURATIONS)
+    return_times = np.geomspace(durations[0], LONGEST_RETURN / min(decays), RETURN_CHECKS)
+
+    # Follow the promising pulses. A path is an equilibrium paired with a corner.
+    starts, corner_columns = _promising_pairs(plant, luenberger, loop, outputs, rest, corners)
+    pulsed = corners[:, corner_columns]
+    at_rest = np.vstack([rest.x, rest.e])
+    way_out = _way_out(plant, luenberger, loop, at_rest[:, starts], pulsed, durations)
+    stayed_inside = np.logical_and.accumulate(in_box(plant, way_out[:3]), axis=0)  # (time, path)
+
+    # Cut the best paths off where their error peaks. These candidates have to find their way home.
+    times, paths = _peaks(outputs, way_out[3:], stayed_inside)
+    homes = starts[paths]
+    ends = way_out[:, times, paths]
+    end_states, end_errors = ends[:3], ends[3:]
+    comes_back = _comes_back(plant, end_states, rest.x[:, homes], rest.parameters[:, homes], return_times)
+    repeatable = stayed_inside[times, paths] & comes_back
+    if not repeatable.any():
         return
 
-    # A pulse is promising if it would cause a large error while the state stood still.
-    x = rest[:3, :, None]
-    residuals = rates(x, corners[:, None]) - np.tensordot(f.A, x, 1) - f.b[..., None]
-    promise = [_sizes(Cz @ np.linalg.inv(loop.F), residuals) for Cz in outputs.values()]
-    # The few equilibria of corners get picks of their own, or the sample would crowd them out.
-    extreme = (parameters.T[..., None] == ranges(plant)).any(axis=2).all(axis=1)[:, None]
-    picks = [_spread(pool, PULSES) for sizes in promise for pool in (sizes, sizes * extreme)]
-    start, corner = np.unravel_index(np.unique(np.concatenate(picks)), promise[0].shape)
-
-    def with_error(state: Array) -> Array:
-        dx = rates(state[:3], corners[:, corner])
-        return np.vstack([dx, loop.F @ state[3:] + dx - f.A @ state[:3] - f.b])
-
-    times = np.geomspace(0.01 / max(decays), 2 / min(decays), 150)
-    way_out = _flow(with_error, rest[:, start], times, width)
-    inside = np.logical_and.accumulate(in_box(plant, way_out[:3]), axis=0)
-    peaks = [np.where(inside, _sizes(Cz, way_out[3:]), 0) for Cz in outputs.values()]
-    best = [(sizes, i) for sizes in peaks for i in _spread(sizes.max(axis=0), RETURNS)]
-    when, which = np.unique([(sizes[:, i].argmax(), i) for sizes, i in best], axis=0).T
-
-    home, ends = start[which], way_out[:, when, which]
-    later = np.geomspace(times[0], 30 / min(decays), 500)
-    way_back = _flow(lambda x: rates(x, parameters[:, home]), ends[:3], later, width)
-    arrived = (np.abs(way_back[:, -1] - rest[:3, home]).T <= 1e-4 * width).all(axis=1)
-    repeatable = inside[when, which] & in_box(plant, way_back).all(axis=0) & arrived
-    for measure, Cz in outputs.items() if repeatable.any() else ():
-        i = np.where(repeatable, _sizes(Cz, ends[3:]), -1).argmax()
-        pulse = {"pulse": _named(corners[:, corner[which[i]]]), "duration": times[when[i]]}
-        if _sizes(Cz, ends[3:, i]) > 1.001 * _sizes(Cz, rest[3:]).max():
-            yield measure, home[i], ends[3:, i], pulse
+    for measure, Cz in outputs.items():
+        best = np.where(repeatable, error_sizes(Cz, end_errors), -1).argmax()
+        error = end_errors[:, best]
+        if error_sizes(Cz, error) > LEAST_GAIN * error_sizes(Cz, rest.e).max():
+            yield measure, Pulse(homes[best], pulsed[:, paths[best]], durations[times[best]], error)
 
 
-def _flow(slope: Callable[[Array], Array], start: Array, times: Array, width: Array) -> Array:
-    """Many paths at once, as (entry, time, path). They are NaN from where the integration fails."""
+def _promising_pairs(
+    plant: Hiv, luenberger: Any, loop: Loop, outputs: Mapping[str, Array], rest: Equilibria, corners: Array
+) -> tuple[Array, Array]:
+    """The pulses that are worth following, as columns of `rest` and the matching columns of `corners`.
+
+    A pulse's promise is the error at which it would settle if the state stood still: |Cz F^-1 (f - A x - b)|.
+    """
+    x = rest.x[:, :, None]
+    modelled = np.tensordot(luenberger.A, x, 1)
+    residuals = rates(x, corners[:, None]) - modelled - luenberger.b[..., None]  # (3, equilibria, corners)
+
+    # The few equilibria of corners get picks of their own, or the sampled ones would crowd them out.
+    at_end_of_range = (rest.parameters.T[..., None] == ranges(plant)).any(axis=2)  # (equilibria, 6)
+    is_corner = at_end_of_range.all(axis=1)
+
+    picks = []
+    for Cz in outputs.values():
+        promise = error_sizes(Cz @ np.linalg.inv(loop.F), residuals)
+        promise_of_corners = promise * is_corner[:, None]
+        picks.append(_mostly_largest(promise, PULSES))
+        picks.append(_mostly_largest(promise_of_corners, PULSES))
+    starts, corner_columns = np.unravel_index(np.unique(np.concatenate(picks)), residuals.shape[1:])
+    return starts, corner_columns
+
+
+def _way_out(plant: Hiv, luenberger: Any, loop: Loop, start: Array, parameters: Array, times: Array) -> Array:
+    """[x; e] as (6, time, path), from `start` (6, path) under the constant `parameters` (6, path)."""
+
+    def slope(joint: Array) -> Array:
+        x, e = joint[:3], joint[3:]
+        dx = rates(x, parameters)
+        de = loop.F @ e + dx - luenberger.A @ x - luenberger.b
+        return np.vstack([dx, de])
+
+    return _integrate(slope, start, times, plant.x_max - plant.x_min)
+
+
+def _peaks(outputs: Mapping[str, Array], errors: Array, stayed_inside: Array) -> tuple[Array, Array]:
+    """The indices (times, paths) at which some of the `errors` (3, time, path) peak before leaving the box."""
+    found = []
+    for Cz in outputs.values():
+        sizes = np.where(stayed_inside, error_sizes(Cz, errors), 0)
+        for path in _mostly_largest(sizes.max(axis=0), RETURNS):
+            found.append((sizes[:, path].argmax(), path))
+    times, paths = np.unique(found, axis=0).T
+    return times, paths
+
+
+def _comes_back(plant: Hiv, start: Array, home: Array, parameters: Array, times: Array) -> Array:
+    """For each column, whether the state goes from `start` to `home` under `parameters` without leaving the box."""
+    width = plant.x_max - plant.x_min
+    way_back = _integrate(lambda x: rates(x, parameters), start, times, width)
+    stayed_inside = in_box(plant, way_back).all(axis=0)
+    distance = np.abs(way_back[:, -1] - home)
+    arrived = (distance.T <= AT_HOME * width).all(axis=1)
+    return np.asarray(stayed_inside & arrived)
+
+
+def _integrate(slope: Callable[[Array], Array], start: Array, times: Array, width: Array) -> Array:
+    """Many paths of d state/dt = slope(state) at once: (entry, path) gives (entry, time, path).
+
+    They are NaN from where the integration fails, and so count as outside the box.
+    """
     from scipy.integrate import ode
 
-    size = len(start)
-    solver = ode(lambda _, flat: slope(flat.reshape(-1, size).T).T.ravel())
-    atol = np.resize(1e-10 * width, start.size)
-    solver.set_integrator("vode", method="bdf", lband=size - 1, uband=size - 1, rtol=1e-8, atol=atol)
+    entries = len(start)
+
+    # The solver's vector holds one path after another. They do not interact, so its Jacobian is banded.
+    def flat_slope(_time: float, flat: Array) -> Array:
+        state = flat.reshape(-1, entries).T
+        return slope(state).T.ravel()
+
+    solver = ode(flat_slope)
+    solver.set_integrator(
+        "vode",
+        method="bdf",  # the model and the filter's gains make it stiff
+        lband=entries - 1,
+        uband=entries - 1,
+        rtol=RELATIVE_TOLERANCE,
+        atol=np.resize(ABSOLUTE_TOLERANCE * width, start.size),
+    )
     solver.set_initial_value(start.T.ravel())
-    flat = np.full((len(times), start.size), np.nan)
+
+    history = np.full((len(times), start.size), np.nan)
+    # The solver reports a failure by a warning. As an exception, that ends the loop.
     with warnings.catch_warnings(action="error", category=UserWarning), suppress(UserWarning):
-        for row, time in zip(flat, times, strict=True):
-            row[:] = solver.integrate(time)
-    return flat.reshape(len(times), -1, size).transpose(2, 0, 1)
+        for row, time in enumerate(times):
+            history[row] = solver.integrate(time)
+    return history.reshape(len(times), -1, entries).transpose(2, 0, 1)
 
 
-def _spread(sizes: Array, count: int) -> Array:
-    """The flat places of the largest sizes and, since those may fail, of ever fewer smaller ones."""
+def _mostly_largest(sizes: Array, count: int) -> Array:
+    """At most `count` flat indices: of the largest sizes and, since those may fail, of ever fewer smaller ones."""
+    largest_first = np.argsort(-sizes, axis=None, kind="stable")
     ranks = np.unique(np.geomspace(1, sizes.size, count).astype(int)) - 1
-    return np.argsort(-sizes, axis=None, kind="stable")[ranks]
-
-
-def _sizes(Cz: Array, errors: Array) -> Array:
-    return np.asarray(np.linalg.norm(np.tensordot(Cz, errors, 1), axis=0))
-
-
-def _named(parameters: Array) -> dict[str, float]:
-    return dict(zip(PARAMETERS, parameters.tolist(), strict=True))
+    return largest_first[ranks]

@@ -1,193 +1,189 @@
-"""Lower bounds. With the gains frozen or periodic, the loop is linear with multiplicative noise.
+"""A lower bound on the worst energy gain, sqrt(sum E|ez|^2 / sum E|v|^2), from the disturbance to the error.
 
-A disturbance made of an impulse and then a feedback on the loop's state has an energy ratio that linear
-equations give. Newton's method on the Riccati equation at a trial level proposes the feedback.
+The guarantee covers every sequence of gains in the box [(1 - delta) K1, (1 + delta) K2]. Here they are held at a
+corner, or switch periodically between opposite corners. The loop is then linear with multiplicative noise (`_step`).
+
+The disturbance is one impulse from rest, and after it a feedback on the loop's state. If that keeps the loop
+mean-square stable, v has finite energy and depends only on the past, so it is admissible. Linear equations give
+both energies (`_energy`). Their ratio is therefore attained, whichever feedback is used.
+
+To find a bad feedback, Newton's method is run on the Riccati equation of the H-infinity norm. It only proposes:
+if it stops early, the value is smaller, but still attained.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
-import attrs
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, gmres
 
 from surefilter.plugin import Array, Problem, WorstCase
+from surefilter_networked_quant._energy import Energies, energies_to_come
+from surefilter_networked_quant._step import Step, natural_units
 
-ACCURACY = 1e-4
+Period: TypeAlias = Sequence[Step]  # the steps that repeat, one for each phase
+
 SMALL = 20  # states up to which the Lyapunov equations are solved directly, and the search is wide
 
+# The gains that are tried. A box has too many corners to try them all, so they are drawn at random.
+CORNER_DRAWS = 64
+WIDE_PAIRS = 8  # of opposite corners, in a wide search
+WIDE_DWELLS = [1, 2, 3, 5]  # steps at a corner before the gains switch
+NARROW_PAIRS = 4  # the same for a large loop, where each trial is costly
+NARROW_DWELLS = [1]
 
-@attrs.frozen(eq=False)
-class Step:
-    """On [state; v]: the next state's second moment is that of the `moves` summed, and `error` is E|ez|^2."""
-
-    gains: Array
-    moves: Array
-    mean: Array
-    error: Array
+ACCURACY = 1e-4  # relative: how far above the best value so far Newton's method aims
+MOST_NEWTON_STEPS = 40
+SETTLED = 1e-3  # relative: a smaller change of the feedback ends Newton's method
+MOST_BISECTIONS = 30
+NEAR_EDGE = 0.1  # relative: how closely the bisection locates the edge of stability
 
 
 def worst_case(problem: Problem) -> WorstCase:
+    """The worst case found.
+
+    Its details replay it: from rest, v is `impulse` at the step `impulse_phase`. At each later step k it is
+    feedback[k % phases] [x; d; xf]. The sensors' gains at step k are gains[k % phases].
+    """
     channel = problem.uncertainty
-    lo, hi = (1 - channel.delta) * channel.K1, (1 + channel.delta) * channel.K2
-    search = Search(_state_sizes(_step(problem, hi, None)))
-    for period in patterns(problem, lo, hi, search.sizes):
+    low = (1 - channel.delta) * channel.K1
+    high = (1 + channel.delta) * channel.K2
+    units = natural_units(Step.of(problem, high))
+
+    search = _Search(units)
+    for period in _periods(problem, low, high, units):
         search.improve(period)
     return search.best
 
 
-def patterns(problem: Problem, lo: Array, hi: Array, sizes: Array) -> Iterator[list[Step]]:
-    """The gains at each corner, and then alternating between opposite corners."""
-    small, rng = len(sizes) <= SMALL, np.random.default_rng(0)
-    sides = [np.zeros(len(lo), bool), *(rng.random((64, len(lo))) < 0.5)]
-    sides = list({tuple((side ^ side[0]) & (lo < hi)): side for side in sides}.values())[: 8 if small else 4]
-    pairs = [[_step(problem, np.where(s, hi, lo), sizes) for s in (side, ~side)] for side in sides]
-    yield from ([step] for pair in pairs for step in pair)
-    for dwell in (1, 2, 3, 5) if small else (1,):
-        yield from ([a] * dwell + [b] * dwell for a, b in pairs if (lo < hi).any())
+def _periods(problem: Problem, low: Array, high: Array, units: Array) -> Iterator[Period]:
+    """The gains held at each of some corners, and then switching between opposite ones."""
+    if len(units) <= SMALL:
+        most_pairs, dwells = WIDE_PAIRS, WIDE_DWELLS
+    else:
+        most_pairs, dwells = NARROW_PAIRS, NARROW_DWELLS
+    is_uncertain = low < high
+
+    pairs = []
+    for is_high in _distinct_corners(is_uncertain)[:most_pairs]:
+        corner = Step.of(problem, np.where(is_high, high, low), units)
+        opposite = Step.of(problem, np.where(is_high, low, high), units)
+        pairs.append((corner, opposite))
+
+    for corner, opposite in pairs:
+        yield [corner]
+        yield [opposite]
+    if not is_uncertain.any():
+        return  # the box is a point, so switching changes nothing
+    for dwell in dwells:
+        for corner, opposite in pairs:
+            yield [corner] * dwell + [opposite] * dwell
 
 
-def _step(problem: Problem, gains: Array, sizes: Array | None) -> Step:
-    plant, channel, f = problem.plant, problem.uncertainty, problem.filter
-    (p, m), n = plant.D.shape, len(plant.A)
-    pd, pl = channel.delay_probability, channel.loss_probability
-    late = p if pd else 0
-    sizes = np.ones(n + late + len(f.Af)) if sizes is None else sizes
-    x, d, xf, v = np.split(np.diag([*sizes, *np.ones(m)]), np.cumsum([n, late, len(f.Af)]))
-    s = gains[:, None] * plant.C @ x
-    fates = [(chance, t + plant.D @ v) for chance, t in ((1 - pd - pl, s), (pd, d), (pl, 0)) if chance > 0]
-    nxt = [np.vstack([plant.A @ x + plant.B @ v, s[:late], f.Af @ xf + f.Bf @ yf]) for _, yf in fates]
-    errors = [plant.L @ x - f.Cf @ xf - f.Df @ yf for _, yf in fates]
-    chances = np.array([chance for chance, _ in fates])[:, None, None]
-    noise = np.vstack([plant.E @ x + plant.G @ v, 0 * d, 0 * xf])
-    return Step(
-        gains,
-        np.array([*(np.sqrt(chances) * nxt), noise]) / sizes[:, None],
-        (chances * nxt).sum(axis=0) / sizes[:, None],
-        (chances * [ez.T @ ez for ez in errors]).sum(axis=0),
-    )
+def _distinct_corners(is_uncertain: Array) -> list[Array]:
+    """Corners as masks (p,) of the sensors at their high gain. The first pair has all gains low, or all high."""
+    sensors = len(is_uncertain)
+    drawn = np.random.default_rng(0).random((CORNER_DRAWS, sensors)) < 0.5
+    by_pair = {}
+    for is_high in [np.zeros(sensors, bool), *drawn]:
+        # A corner and its opposite agree on which sensors are at the other end than the first.
+        unlike_first = is_high ^ is_high[0]
+        by_pair[tuple(unlike_first & is_uncertain)] = is_high
+    return list(by_pair.values())
 
 
-def _state_sizes(step: Step) -> Array:
-    """The states' response to white v, so that the user's units do not spoil the linear algebra."""
-    order, width = step.mean.shape
-    moment = np.diag(np.arange(width) >= order).astype(float)
-    for _ in range(3 * order):
-        moment[:order, :order] = (step.moves @ moment @ step.moves.mT).sum(axis=0)
-    sizes = np.sqrt(np.abs(moment.diagonal()[:order]))
-    return np.where(sizes > 1e-12 * sizes.max(), sizes, 1.0)
+class _Search:
+    """The worst case so far, over every period and feedback that has been evaluated.
 
+    A feedback is (phases, m, order), and acts on the state divided by its `units`.
+    """
 
-class Search:
-    def __init__(self, sizes: Array) -> None:
-        self.sizes = sizes
+    def __init__(self, units: Array) -> None:
+        self.units = units
         self.best = WorstCase(0, "no disturbance reaches the error")
 
-    def improve(self, period: list[Step]) -> None:
+    def improve(self, period: Period) -> None:
         """Newton's method at a level just above the best value so far. It settles once that is above the norm."""
-        order, width = period[0].mean.shape
-        feedback = np.zeros((len(period), width - order, order))
-        forms = self.forms(period, feedback)
-        for _ in range(40):
-            if forms is None or not self.best.value:
+        feedback = np.zeros((len(period), period[0].disturbances, period[0].order))
+        energies = self.evaluate(period, feedback)
+        for _ in range(MOST_NEWTON_STEPS):
+            if energies is None or self.best.value == 0:
                 return
-            H = forms[:, 0] - (self.best.value * (1 + ACCURACY)) ** 2 * forms[:, 1]
-            change = -np.linalg.solve(H[:, order:, order:], H[:, order:, :order]) - feedback
-            if np.abs(change).max() <= 1e-3 * np.abs(feedback).max():
+            level = self.best.value * (1 + ACCURACY)
+            change = _newton_feedback(energies, level, period[0].order) - feedback
+            if np.abs(change).max() <= SETTLED * np.abs(feedback).max():
                 return
-            share, forms = self.furthest(period, feedback, change)
+            share, energies = self.furthest_stable(period, feedback, change)
             feedback = feedback + share * change
 
-    def furthest(self, period: list[Step], feedback: Array, change: Array) -> tuple[float, Array | None]:
-        """The largest share of `change` found to keep the loop stable. Long resonances lie near that edge."""
-        stable, unstable, share, found = 0.0, 1.0, 1.0, None
-        for _ in range(30):
-            if (forms := self.forms(period, feedback + share * change)) is None:
-                unstable = share
+    def furthest_stable(self, period: Period, feedback: Array, change: Array) -> tuple[float, Energies | None]:
+        """The largest share of `change` found to keep the loop stable, and the energies there.
+
+        A bisection, rather than the first stable share, because long resonances lie near the edge of stability.
+        """
+        stable_share, unstable_share = 0.0, 1.0
+        stable_energies = None
+        share = 1.0
+        for _ in range(MOST_BISECTIONS):
+            energies = self.evaluate(period, feedback + share * change)
+            if energies is None:
+                unstable_share = share
             else:
-                stable, found = share, forms
-            if unstable - stable <= 0.1 * stable:
+                stable_share, stable_energies = share, energies
+            if unstable_share - stable_share <= NEAR_EDGE * stable_share:
                 break
-            share = (stable + unstable) / 2
-        return stable, found
+            share = (stable_share + unstable_share) / 2
+        return stable_share, stable_energies
 
-    def forms(self, period: list[Step], feedback: Array) -> Array | None:
-        """For each phase the error energy and the disturbance energy to come, as forms on [state; v]."""
-        order = feedback.shape[2]
-        closing = np.concatenate([np.broadcast_to(np.eye(order), (len(period), order, order)), feedback], axis=1)
-        is_v = np.diag(np.arange(closing.shape[1]) >= order)
-        costs = [np.array([step.error, is_v, np.eye(len(is_v))]) for step in period]
-
-        def back_through_period(P: Array) -> tuple[Array, list[Array]]:
-            forms = []
-            for step, cost, K in zip(period[::-1], costs[::-1], closing[::-1], strict=True):
-                forms.append(cost + (step.moves.mT @ P[:, None] @ step.moves).sum(axis=1))
-                P = K.T @ forms[-1] @ K
-            return P, forms[::-1]
-
-        P = _steady(period, closing, back_through_period(np.zeros((3, order, order)))[0])
-        # The third cost is I: its total is positive definite only if the loop is mean-square stable.
-        if P is None or not np.abs(P[2]).max() < 1e10 or np.linalg.eigvalsh(P[2])[0] < 0.5:
+    def evaluate(self, period: Period, feedback: Array) -> Energies | None:
+        """The energies under this feedback, or None if it is not stable. A new worst case is kept as `best`."""
+        order = period[0].order
+        energies = energies_to_come(period, feedback, directly=order <= SMALL)
+        if energies is None:
             return None
-        forms = np.array(back_through_period(P)[1])
-        self.record(period, feedback, forms[:, :2, order:, order:])
-        return forms
 
-    def record(self, period: list[Step], feedback: Array, impulses: Array) -> None:
-        Z, V = impulses[:, 0], impulses[:, 1]
-        whitening = np.linalg.inv(np.linalg.cholesky(V))
-        ratios, directions = np.linalg.eigh(whitening @ Z @ whitening.mT)
-        phase = ratios[:, -1].argmax()
-        if ratios[phase, -1] > self.best.value**2:
-            ends = [", ".join(f"{g:.4g}" for g in step.gains) for step in (period[0], period[-1])]
-            how = f"held at ({ends[0]})"
-            how = (
-                how if len(period) == 1 else f"switching between ({ends[0]}) and ({ends[1]}) with period {len(period)}"
-            )
+        ratio, phase, impulse = _worst_impulse(energies, order)
+        if ratio > self.best.value**2:
             details = {
                 "gains": [step.gains for step in period],
-                "impulse": whitening[phase].T @ directions[phase, :, -1],
-                "impulse_phase": int(phase),
-                "feedback": feedback / self.sizes,
+                "impulse": impulse,
+                "impulse_phase": phase,
+                "feedback": feedback / self.units,
             }
-            description = f"sensor gains {how}; v is an impulse, then a feedback on [x; d; xf]"
-            self.best = WorstCase(np.sqrt(ratios[phase, -1]), description, details)
+            self.best = WorstCase(np.sqrt(ratio), _description(period), details)
+        return energies
 
 
-def _steady(period: list[Step], closing: Array, costs: Array) -> Array | None:
-    """Solve P = (P carried back through one period) + cost, for each cost."""
-    order = costs.shape[1]
-    moves = [step.moves @ K for step, K in zip(period, closing, strict=True)]
-    if order <= SMALL:
-        carry = np.eye(order**2)
-        for T in moves:
-            flat = T.reshape(len(T), -1)
-            carry = carry @ (flat.T @ flat).reshape((order,) * 4).transpose(1, 3, 0, 2).reshape(carry.shape)
-        try:
-            return np.linalg.solve(np.eye(order**2) - carry, costs.reshape(3, -1).T).T.reshape(costs.shape)
-        except np.linalg.LinAlgError:
-            return None
+def _newton_feedback(energies: Energies, level: float, order: int) -> Array:
+    """The v at which [state; v]' H [state; v] is stationary, for H = error - level^2 disturbance, as a feedback."""
+    H = energies.error - level**2 * energies.disturbance
+    H_vv = H[:, order:, order:]
+    H_v_state = H[:, order:, :order]
+    return -np.linalg.solve(H_vv, H_v_state)
 
-    powers = [
-        np.linalg.multi_dot([np.eye(order), *(s.mean @ K for s, K in zip(period[::-1], closing[::-1], strict=True))])
-    ]
-    while np.abs(powers[-1]).max() > 1e-9:
-        powers.append(powers[-1] @ powers[-1])
-        if len(powers) > 30 or not np.abs(powers[-1]).max() < 1e20:
-            return None
 
-    def mean_total(cost: Array) -> Array:
-        """The answer if the loop followed its mean, by doubling: the preconditioner."""
-        P = cost.reshape(order, order)
-        for power in powers:
-            P = P + power.T @ P @ power
-        return P
+def _worst_impulse(energies: Energies, order: int) -> tuple[float, int, Array]:
+    """The largest ratio of the energies over all impulses from rest, with that impulse's phase and its v, (m,).
 
-    def residual(cost: Array) -> Array:
-        carried = P = mean_total(cost)
-        for T in moves[::-1]:
-            carried = (T.mT @ carried @ T).sum(axis=0)
-        return (P - carried).ravel()
+    At rest the state is zero, so only the (v, v) blocks Z and V count. The largest v' Z v / v' V v is a generalised
+    eigenvalue, which V's Cholesky factor turns into an ordinary one.
+    """
+    Z = energies.error[:, order:, order:]
+    V = energies.disturbance[:, order:, order:]
+    whitening = np.linalg.inv(np.linalg.cholesky(V))
+    ratios, directions = np.linalg.eigh(whitening @ Z @ whitening.mT)  # rising, for each phase
+    phase = int(ratios[:, -1].argmax())
+    impulse = whitening[phase].T @ directions[phase, :, -1]
+    return ratios[phase, -1], phase, impulse
 
-    operator = LinearOperator((order**2, order**2), residual, dtype=float)
-    answers = [gmres(operator, cost.ravel(), rtol=1e-7, restart=60, maxiter=3) for cost in costs]
-    return None if any(failed for _, failed in answers) else np.array([mean_total(x) for x, _ in answers])
+
+def _description(period: Period) -> str:
+    first, last = _listed(period[0].gains), _listed(period[-1].gains)
+    if len(period) == 1:
+        pattern = f"held at {first}"
+    else:
+        pattern = f"switching between {first} and {last} with period {len(period)}"
+    return f"sensor gains {pattern}; v is an impulse, then a feedback on [x; d; xf]"
+
+
+def _listed(gains: Array) -> str:
+    return "(" + ", ".join(f"{gain:.4g}" for gain in gains) + ")"

@@ -1,182 +1,140 @@
-"""Lower bounds, from the true plant at some alpha under a wave of one frequency.
+"""Lower bounds on the worst gains from the disturbance w to the error, and evidence of instability.
 
-A wave exp(i theta j) along the anti-diagonals leaves a 1-D system that steps from each of them to the next.
-Its spectral radius tells stability, and its Gramian the energy-to-peak gain.
+The guarantee covers every constant alpha in the simplex, all constant delays and every w of finite energy. Each
+value here is the gain of the true plant at one alpha and one pair of delays, under a wave of one frequency
+(`_waves`). A wave has infinite energy, but if plant and filter are stable, ever wider windows of it come as near
+to that gain as one likes. So the true worst case is no smaller, whatever alpha and frequency the search
+(`_maximum`) settles on.
+
+An unstable system has a frequency response too, which then means nothing. So ask `instability` first.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 
 from surefilter.plugin import Array, Problem, WorstCase
+from surefilter_twod_nft._maximum import highest, simplex_points
 from surefilter_twod_nft._uncertainty import Family
+from surefilter_twod_nft._waves import Delays, error_gain, filter_system, peak_gain, plant_system
 
-ALPHAS = 28  # points of the simplex to start from
-THETAS = np.linspace(0, np.pi, 13)
-STACKED_STATES = 32  # of the 1-D system. Longer delays are shortened, which the guarantee covers too
-STARTS, TRIALS, ROUNDS = 3, 16, 24  # of the local search
+# The frequencies that a search starts from. The matrices are real, so a wave and its conjugate have the same gain,
+# and one frequency need not be negative.
+ALONG_I = np.linspace(0, np.pi, 21)
+ALONG_J = np.linspace(-np.pi, np.pi, 41)[1:]  # -pi is the same as pi
+THETAS = np.linspace(0, np.pi, 13)  # along the anti-diagonals
 
-Matrices = Mapping[str, Array]
+# Each step of delay adds n states to the 1-D system, so long delays are shortened. The guarantee covers those too.
+MOST_STACKED_STATES = 32
+DELAY_ALWAYS_KEPT = 3  # however many states that takes
 
 
 def worst_gain(problem: Problem) -> WorstCase:
-    plant, f = problem.plant, problem.filter
-    family, delays = Family.of(plant, problem.uncertainty), (plant.d1, plant.d2)
-    grid = np.reshape(np.meshgrid(np.linspace(0, np.pi, 21), np.linspace(-np.pi, np.pi, 41)[1:]), (2, -1)).T
+    """The largest energy gain found: the norm of the error's frequency response, at the plant's own delays."""
+    plant = problem.plant
+    family = Family.of(plant, problem.uncertainty)
+    delays = (plant.d1, plant.d2)
 
-    def height(alpha: Array, omega: Array) -> Array:
-        return error_gain(family.at(alpha), delays, f, omega[..., 0], omega[..., 1])
+    def gain(alpha: Array, frequencies: Array) -> Array:
+        return error_gain(family.at(alpha), delays, problem.filter, frequencies[..., 0], frequencies[..., 1])
 
-    value, alpha, (along_i, along_j) = _highest(height, _simplex(family.parameters), grid)
-    return WorstCase(
-        value,
-        f"a wave of {along_i:.4g} rad per row and {along_j:.4g} per column{_where(alpha, delays, family)}",
-        {"alpha": alpha, "delays": delays, "frequencies": [along_i, along_j]},
-    )
+    grid = np.reshape(np.meshgrid(ALONG_I, ALONG_J), (2, -1)).T  # a row for each pair of frequencies
+    value, alpha, (along_i, along_j) = highest(gain, simplex_points(family.parameters), grid)
+
+    wave = f"a wave of {along_i:.4g} rad per row and {along_j:.4g} per column"
+    details = {"alpha": alpha, "delays": delays, "frequencies": [along_i, along_j]}
+    return WorstCase(value, wave + _which_plant(family, alpha, delays), details)
 
 
 def worst_peak(problem: Problem) -> WorstCase:
-    family, delays = Family.of(problem.plant, problem.uncertainty), _short_delays(problem)
+    """The largest energy-to-peak gain found, where the peak is the error's energy on one anti-diagonal."""
+    family = Family.of(problem.plant, problem.uncertainty)
+    delays = _shortened_delays(problem)
 
-    def height(alpha: Array, theta: Array) -> Array:
-        return _peak_gain(family.at(alpha), delays, problem.filter, theta[..., 0])
+    def gain(alpha: Array, frequencies: Array) -> Array:
+        return peak_gain(family.at(alpha), delays, problem.filter, frequencies[..., 0])
 
-    value, alpha, (theta,) = _highest(height, _simplex(family.parameters), THETAS[:, None])
-    return WorstCase(
-        value,
-        f"the reversed impulse response, as a wave of {theta:.4g} rad per site along the anti-diagonals"
-        + _where(alpha, delays, family),
-        {"alpha": alpha, "delays": delays, "frequency": theta},
-    )
+    value, alpha, (theta,) = highest(gain, simplex_points(family.parameters), THETAS[:, None])
+
+    wave = f"the reversed impulse response, as a wave of {theta:.4g} rad per site along the anti-diagonals"
+    details = {"alpha": alpha, "delays": delays, "frequency": theta}
+    return WorstCase(value, wave + _which_plant(family, alpha, delays), details)
 
 
 def instability(problem: Problem) -> WorstCase | None:
-    """An ill-posed loop, or a wave that does not decay. An unstable system still has a frequency response."""
-    family, delays, f = Family.of(problem.plant, problem.uncertainty), _short_delays(problem), problem.filter
-    alphas = _simplex(family.parameters)
-    determinants = family.loop_determinant(alphas)
-    if determinants.min() <= 0 <= determinants.max():
-        ends = alphas[[determinants.argmin(), determinants.argmax()]]
-        return WorstCase(
-            math.inf,
-            f"the loop is ill posed, as det(I - DDeltaz Delta) is {determinants.min():.4g} at alpha = "
-            f"{_listed(ends[0])} and {determinants.max():.4g} at {_listed(ends[1])}",
-            {"alpha": ends},
-        )
+    """An infinite worst case: an ill-posed loop, or a wave that does not decay in the plant or in a given filter.
+
+    Only grids are searched, so None does not prove stability.
+    """
+    family = Family.of(problem.plant, problem.uncertainty)
+    delays = _shortened_delays(problem)
+    alphas = simplex_points(family.parameters)
+
+    ill_posed = _ill_posed_loop(family, alphas)
+    if ill_posed is not None:
+        return ill_posed
+
     for alpha in alphas:
-        if wave := _lasting_wave(_stacked(family.at(alpha), delays, THETAS)[0]):
-            details = {"alpha": alpha, "delays": delays, **wave.details}
-            return WorstCase(math.inf, f"the plant {wave.description}{_where(alpha, delays, family)}", details)
-    if f.given and (wave := _lasting_wave(_phase(THETAS) * f.Af1 + f.Af2)):
-        return WorstCase(math.inf, f"the filter {wave.description}", wave.details)
+        A, _ = plant_system(family.at(alpha), delays, THETAS)
+        wave = _lasting_wave(A)
+        if wave is not None:
+            description = f"the plant {wave.description}{_which_plant(family, alpha, delays)}"
+            return WorstCase(math.inf, description, {"alpha": alpha, "delays": delays, **wave.details})
+
+    if problem.filter.given:
+        Af, _ = filter_system(problem.filter, THETAS)
+        wave = _lasting_wave(Af)
+        if wave is not None:
+            return WorstCase(math.inf, f"the filter {wave.description}", wave.details)
     return None
 
 
-def error_gain(M: Matrices, delays: tuple[int, int], f: Any, along_i: Array, along_j: Array) -> Array:
-    """The largest singular value of the response from w to the error, at these frequencies."""
-    z1, z2 = _phase(along_i), _phase(along_j)
-    zd1, zd2 = _phase(along_j * (delays[0] + 1)), _phase(along_i * (delays[1] + 1))
-    A = z2 * M["A1"] + z1 * M["A2"] + zd1 * M["Ad1"] + zd2 * M["Ad2"]
-    x = np.linalg.solve(np.eye(A.shape[-1]) - A, z2 * M["B1"] + z1 * M["B2"])
-    fed = (z2 * f.Bf1 + z1 * f.Bf2) @ (M["C"] @ x + M["D"])
-    e = M["L"] @ x - f.Cf @ np.linalg.solve(np.eye(len(f.Af1)) - z2 * f.Af1 - z1 * f.Af2, fed)
-    return np.linalg.norm(e, "fro" if min(e.shape[-2:]) == 1 else 2, axis=(-2, -1))
-
-
-def _peak_gain(M: Matrices, delays: tuple[int, int], f: Any, theta: Array) -> Array:
-    Ap, Bp = _stacked(M, delays, theta)
-    n, N, c = M["A1"].shape[-1], Ap.shape[-1], _phase(theta)
-    Bf, order = c * f.Bf1 + f.Bf2, N + len(f.Af1)
-    A, Ce = np.zeros((len(theta), order, order), complex), np.zeros((len(theta), len(f.Cf), order))
-    A[:, :N, :N], A[:, N:, :n], A[:, N:, N:] = Ap, Bf @ M["C"], c * f.Af1 + f.Af2
-    Ce[..., :n], Ce[..., N:] = M["L"], -f.Cf
-    B = np.concatenate([Bp, Bf @ M["D"]], axis=1)
-    W = B @ B.conj().mT
-    for _ in range(24):  # doubling: every partial sum of the Gramian is attained too
-        later = A @ W @ A.conj().mT
-        W, A = W + later, A @ A
-        if (np.abs(later.diagonal(0, 1, 2)) <= 1e-8 * np.abs(W.diagonal(0, 1, 2))).all():
-            break
-    rounding = 1e-13 * (np.abs(Ce) @ np.abs(W) @ np.abs(Ce).mT).max(axis=(1, 2))
-    return np.sqrt((np.linalg.eigvalsh(Ce @ W @ Ce.mT)[:, -1] - rounding).clip(0))
-
-
-def _stacked(M: Matrices, delays: tuple[int, int], theta: Array) -> tuple[Array, Array]:
-    """The plant's 1-D system at each theta, whose state is x on the latest anti-diagonals."""
-    (n, m), c = M["B1"].shape[-2:], _phase(theta)
-    d1, d2 = (d * bool(M[name].any()) for d, name in zip(delays, ("Ad1", "Ad2"), strict=True))
-    N = n * (max(d1, d2) + 1)
-    A, B = np.tile(np.eye(N, k=-n, dtype=complex), (len(theta), 1, 1)), np.zeros((len(theta), N, m), complex)
-    for lag, term in ((0, c * M["A1"] + M["A2"]), (d1, c ** (d1 + 1) * M["Ad1"]), (d2, M["Ad2"])):
-        A[:, :n, n * lag : n * lag + n] += term
-    B[:, :n] = c * M["B1"] + M["B2"]
-    return A, B
+def _ill_posed_loop(family: Family, alphas: Array) -> WorstCase | None:
+    """det(I - DDeltaz Delta) is continuous in alpha, so if it changes sign, it is zero somewhere between."""
+    determinants = family.loop_determinant(alphas)
+    least, greatest = determinants.min(), determinants.max()
+    if not least <= 0 <= greatest:
+        return None
+    ends = alphas[[determinants.argmin(), determinants.argmax()]]
+    description = (
+        f"the loop is ill posed, as det(I - DDeltaz Delta) is {least:.4g} at alpha = "
+        f"{_listed(ends[0])} and {greatest:.4g} at {_listed(ends[1])}"
+    )
+    return WorstCase(math.inf, description, {"alpha": ends})
 
 
 def _lasting_wave(A: Array) -> WorstCase | None:
-    radii = np.abs(np.linalg.eigvals(A)).max(axis=1)
-    if radii.max() < 1:
+    """The wave that grows most, unless all decay. A is the 1-D system's matrix for each of THETAS.
+
+    The description lacks its subject, which the caller puts in front.
+    """
+    spectral_radii = np.abs(np.linalg.eigvals(A)).max(axis=1)
+    growth = spectral_radii.max()
+    if growth < 1:
         return None
-    theta = THETAS[radii.argmax()]
-    return WorstCase(
-        math.inf,
+    theta = THETAS[spectral_radii.argmax()]
+    description = (
         f"is unstable, as a wave of {theta:.4g} rad per site along the anti-diagonals is multiplied by "
-        f"{radii.max():.4g} from each to the next",
-        {"frequency": theta},
+        f"{growth:.4g} from each to the next"
     )
+    return WorstCase(math.inf, description, {"frequency": theta})
 
 
-def _highest(height: Callable[[Array, Array], Array], alphas: Array, grid: Array) -> tuple[float, Array, Array]:
-    """The greatest height(alpha, angles) found, and where: on the grids, then by shrinking random steps."""
-    heights = np.array([height(alpha, grid) for alpha in alphas])
-    best = np.argsort(-heights.max(axis=1))[:STARTS]
-    values, k = heights[best].max(axis=1), alphas.shape[1]
-    points = np.hstack([alphas[best], grid[heights[best].argmax(axis=1)]])
-    rng, each = np.random.default_rng(0), np.arange(len(points))
-    for reach in np.geomspace(0.2, 1e-3, ROUNDS):
-        steps = rng.standard_normal((len(points), TRIALS, points.shape[1]))
-        steps[:, ::2, :k] = 0  # the worst alpha is often a vertex, which almost any step leaves
-        trials = points[:, None] + reach * steps
-        weights = trials[..., :k].clip(0) + 1e-300 * (trials[..., :k].max(axis=2, keepdims=True) <= 0)
-        trials[..., :k] = weights / weights.sum(axis=2, keepdims=True)
-        found = height(*np.hsplit(np.vstack(list(trials)), [k])).reshape(len(points), TRIALS)
-        top = found.argmax(axis=1)
-        better = found[each, top] > values * (1 + 1e-12)
-        values[better], points[better] = found[each, top][better], trials[each, top][better]
-    alpha, angles = np.split(points[values.argmax()], [k])
-    return (
-        float(values.max()),
-        alpha,
-        np.where(np.abs(angles) <= np.pi, angles, np.angle(np.exp(1j * angles))),
-    )
-
-
-def _simplex(parameters: int) -> Array:
-    """The finest lattice of at most ALPHAS points, or else the vertices; the centre; random points."""
-    if parameters == 1:
-        return np.ones((1, 1))
-    g = max(g for g in range(1, 13) if g == 1 or math.comb(parameters + g - 1, g) <= ALPHAS)
-    words = itertools.combinations_with_replacement(range(parameters), g)
-    lattice = [np.bincount(word, minlength=parameters) / g for word in words]
-    inner = np.random.default_rng(0).dirichlet(np.ones(parameters), 8 if g < parameters else 0)
-    return np.vstack([*lattice, np.full(parameters, 1 / parameters), *inner])
-
-
-def _short_delays(problem: Problem) -> tuple[int, int]:
-    longest = max(STACKED_STATES // problem.sizes["n"] - 1, 3)
+def _shortened_delays(problem: Problem) -> Delays:
+    """The plant's delays, cut to where the 1-D system's n (delay + 1) states fit into MOST_STACKED_STATES."""
+    fitting = MOST_STACKED_STATES // problem.sizes["n"] - 1
+    longest = max(fitting, DELAY_ALWAYS_KEPT)
     return min(problem.plant.d1, longest), min(problem.plant.d2, longest)
 
 
-def _phase(angle: Array) -> Array:
-    return np.exp(-1j * angle)[..., None, None]
-
-
-def _where(alpha: Array, delays: tuple[int, int], family: Family) -> str:
-    delayed = family.coefficients["Ad1"].any() or family.coefficients["Ad2"].any()
-    return f", at alpha = {_listed(alpha)}" * (len(alpha) > 1) + f", with the delays {delays}" * bool(delayed)
+def _which_plant(family: Family, alpha: Array, delays: Delays) -> str:
+    """The end of a description. It names alpha and the delays only where they make a difference."""
+    text = ""
+    if len(alpha) > 1:
+        text += f", at alpha = {_listed(alpha)}"
+    if family.coefficients["Ad1"].any() or family.coefficients["Ad2"].any():
+        text += f", with the delays {delays}"
+    return text
 
 
 def _listed(alpha: Array) -> str:

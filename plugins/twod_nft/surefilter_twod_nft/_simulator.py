@@ -18,10 +18,11 @@ from surefilter.plugin import (
     table,
     vector,
 )
-from surefilter_twod_nft._falsifier import error_gain, instability, worst_gain, worst_peak
+from surefilter_twod_nft._falsifier import instability, worst_gain, worst_peak
 from surefilter_twod_nft._plant import FornasiniMarchesini
 from surefilter_twod_nft._plots import plot_grid
 from surefilter_twod_nft._uncertainty import Family
+from surefilter_twod_nft._waves import error_gain
 
 if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
@@ -96,12 +97,14 @@ class Wavefront(Simulator):
         for name in ("y", "z", "zhat"):
             entries = signals[name].reshape(len(columns["i"]), -1).T
             columns |= {f"{name}{k}": entry for k, entry in enumerate(entries, 1)}
-        where = ", at alpha = (" + ", ".join(f"{weight:.3g}" for weight in alpha) + ")"
+        description = f"a grid of {w.shape[0]} x {w.shape[1]}"
+        if len(alpha) > 1:
+            description += ", at alpha = (" + ", ".join(f"{weight:.3g}" for weight in alpha) + ")"
         return Simulation(
             problem=problem,
             bounds=dict(bounds),
             observed={measure: observed[measure] for measure in bounds if measure in observed},
-            description=f"a grid of {w.shape[0]} x {w.shape[1]}" + where * (len(alpha) > 1),
+            description=description,
             signals=signals | {"along_i": along_i, "along_j": along_j, "error_gain": gain},
             columns=columns,
             notes=notes,

@@ -54,7 +54,8 @@ class Luenberger(FilterStructure):
         else:
             holds, allowance = plant.c2 > 0, "c2"
         notes = [(HOLDS if holds else NO_HOLDS).format(allowance)]
-        notes += ["This is for research, not for clinical decisions."] * isinstance(plant, Hiv)
+        if isinstance(plant, Hiv):
+            notes.append("This is for research, not for clinical decisions.")
         return LinearRuntime.of(
             self.A - self.L @ plant.C,
             self.L,

@@ -198,9 +198,11 @@ class HivSimulator(SensorSimulator):
         plant, parameters = problem.plant, self.true_parameters(problem.plant, clock)
         if self.disturbance:
             errors = self.disturbances(clock, 2)
-        else:
+        elif self.sample_period is None:
             phases = np.linspace(0, 2 * np.pi, clock.steps)[:, None] * [3, 4]
-            errors = (np.sin(phases) * plant.y_error * (self.sample_period is None))[..., None]
+            errors = (np.sin(phases) * plant.y_error)[..., None]
+        else:  # holding the samples is already an error of the readings
+            errors = np.zeros((clock.steps, 2, 1))
         stride = max(round(min((self.sample_period or 0) / clock.step, clock.steps)), 1)
         reading = np.zeros((2, 1))
 
@@ -217,8 +219,10 @@ class HivSimulator(SensorSimulator):
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
         plant, share = problem.plant, signals["outside_box"].mean()
         yield from super().notes(problem, clock, signals)
-        voids = ", and the guarantee does not cover that" * bool(share)
-        yield f"The state was outside the box {100 * share:.3g} % of the time{voids}."
+        outside = f"The state was outside the box {100 * share:.3g} % of the time"
+        if share:
+            outside += ", and the guarantee does not cover that"
+        yield f"{outside}."
         for name, values in zip(PARAMETERS, self.true_parameters(plant, clock).T, strict=True):
             low, high = getattr(plant, name)
             if values.min() < low / SLACK or values.max() > high * SLACK:

@@ -30,6 +30,9 @@ class Linear(FilterStructure):
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         lossy = problem.uncertainty.loss_probability > 0
+        notes = []
+        if lossy:
+            notes.append("A missing sample is taken as a lost packet. Bursts of losses are not covered.")
         return LinearRuntime.of(
             self.Af,
             self.Bf,
@@ -38,5 +41,5 @@ class Linear(FilterStructure):
             period=problem.plant.dt,
             missing="zero" if lossy else "hold",
             losses_covered=lossy,
-            notes=["A missing sample is taken as a lost packet. Bursts of losses are not covered."] * lossy,
+            notes=notes,
         )

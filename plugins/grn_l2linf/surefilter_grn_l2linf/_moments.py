@@ -1,173 +1,187 @@
-"""The second moments of a linear Ito equation with constant delays, by integrals over frequency."""
+"""The variance of a linear Ito equation with constant delays, by integrals over frequency.
+
+Write R(s) = (s I - sum of A_i exp(-s tau_i))^-1 for the resolvent of a stable `Loop`. Let white noise of
+intensity N exp(shift t) enter its state during t <= 0. If the state drove no further noise then, by Parseval's
+identity along s = shift / 2 + i w,
+
+    the covariance of x(0) would be   forward(N) = (1 / 2 pi) integral of R N R* dw,
+    and E x(0)' W x(0) would be       trace(backward(W) N),  where backward(W) = (1 / 2 pi) integral of R* W R dw.
+
+But the state does drive noise, through the E_k, and that noise drives more. With every pass counted, the noise
+adds trace(Pi N) to E|e(0)|^2, where Pi solves the linear equation
+
+    Pi = backward(H' H + sum of E_k' Pi E_k).
+
+E_k acts on the n entries of x_k alone, so the equation has only 2 n^2 unknowns: the matrices V_k = E_k' Pi E_k.
+"""
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
-from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import attrs
 import numpy as np
 
 from surefilter.plugin import Array, frequency_rule, resolvent
 
+# The integrals end at REACH / spacing^2 times the fastest rate. The tail that this leaves out falls as
+# spacing^2, so a comparison of two spacings reveals it too.
+REACH = 300
+
 
 @attrs.frozen(eq=False, slots=False)
 class Loop:
-    """dx = (sum of A_i x(t - tau_i) + B u) dt + sum of (E_k x_k + Ev_k u) dw_k and e = H x, where tau_0 = 0.
+    """A linear network of n genes and its filter, with m disturbances u and the error e:
 
-    x is (x_0, x_1, the filter's state), for the mRNA x_0 and the protein x_1.
+        dx = (sum of A_i x(t - tau_i) + B u) dt + sum of (E_k x_k + Ev_k u) dw_k,      e = H x.
+
+    x has 4n entries: the mRNA x_0 (n), the protein x_1 (n) and the filter's state (2n). x_0 and x_1 are called
+    the two species. Each has a Brownian motion of its own.
     """
 
-    A: Array
-    tau: Array
-    B: Array
-    E: Array
-    Ev: Array
-    H: Array
-    slowest: float
+    A: Array  # (3, 4n, 4n)
+    tau: Array  # (3,), with tau_0 = 0
+    B: Array  # (4n, m)
+    E: Array  # (2, 4n, n)
+    Ev: Array  # (2, 4n, m)
+    H: Array  # (errors, 4n)
+    slowest: float  # rough rates of network and filter, which place the grid of frequencies
     fastest: float
 
     @property
+    def genes(self) -> int:
+        return self.E.shape[2]
+
+    @property
     def delayed(self) -> list[tuple[Array, float]]:
+        """The pairs (A_i, tau_i) after the first."""
         return list(zip(self.A[1:], self.tau[1:], strict=True))
 
     def resolvent(self, s: Array) -> Array:
+        """R at each s, as (len(s), 4n, 4n)."""
         return resolvent(s, self.A[0], self.delayed)
 
-    def own(self, x: Array) -> Array:
-        """x_0 and x_1, from the rows of x."""
-        n = self.E.shape[2]
+    def lags(self, s: Array) -> Array:
+        """exp(-s tau_i), as (3, len(s))."""
+        return np.exp(-np.outer(self.tau, s))
+
+    def species_rows(self, x: Array) -> Array:
+        """The rows of x_0 and of x_1: from (..., 4n, columns) to (..., 2, n, columns)."""
+        n = self.genes
         return np.stack([x[..., :n, :], x[..., n : 2 * n, :]], axis=-3)
 
-    def own_blocks(self, X: Array) -> Array:
-        """The diagonal blocks of x_0 and x_1."""
-        n = self.E.shape[2]
+    def species_blocks(self, X: Array) -> Array:
+        """The diagonal blocks of x_0 and of x_1: from (4n, 4n) to (2, n, n)."""
+        n = self.genes
         return np.array([X[:n, :n], X[n : 2 * n, n : 2 * n]])
+
+
+class Quadrature(NamedTuple):
+    """Nodes at positive frequencies, and the resolvent there.
+
+    The negative frequencies give the complex conjugates. So (1 / 2 pi) times the integral of F over all
+    frequencies is the real part of the sum of weights * F.
+    """
+
+    s: Array  # (nodes,)
+    weights: Array  # (nodes, 1, 1)
+    R: Array  # (nodes, 4n, 4n)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Moments:
-    """What becomes of noise that grows as exp(shift t), on log-frequencies `spacing` apart."""
+    """What becomes of noise whose intensity grows as exp(shift t).
+
+    `spacing` is the step of the grid in the logarithm of the frequency. A smaller one is more accurate.
+    """
 
     loop: Loop
     shift: float
     spacing: float
 
     @cached_property
-    def rule(self) -> tuple[Array, Array, Array]:
-        """The nodes s, their weights, and the resolvent R at each."""
-        centre, reach = (
-            self.shift / 2 + self.loop.slowest,
-            (self.shift + self.loop.fastest) * 300 / self.spacing**2,
-        )
-        w, weights = frequency_rule(centre, reach, math.ceil(math.asinh(reach / centre) / self.spacing))
-        s = self.shift / 2 + 1j * w
-        return s, weights[:, None, None] / np.pi, self.loop.resolvent(s)
+    def quadrature(self) -> Quadrature:
+        """The nodes are evenly spaced below the frequency `knee`, and geometrically above it."""
+        knee = self.shift / 2 + self.loop.slowest
+        highest = (self.shift + self.loop.fastest) * REACH / self.spacing**2
+        count = math.ceil(math.asinh(highest / knee) / self.spacing)
+        frequencies, widths = frequency_rule(knee, highest, count)
+        s = self.shift / 2 + 1j * frequencies
+        return Quadrature(s, widths[:, None, None] / np.pi, self.loop.resolvent(s))
 
-    def integral(self, F: Array) -> Array:
-        """Of F* F, for F at each node."""
-        rows = (np.sqrt(self.rule[1]) * F).reshape(-1, F.shape[2])
+    def gramian(self, F: Array) -> Array:
+        """(1 / 2 pi) times the integral of F* F, for F of the shape (nodes, rows, columns)."""
+        weighted = np.sqrt(self.quadrature.weights) * F
+        rows = weighted.reshape(-1, F.shape[2])
         return rows.real.T @ rows.real + rows.imag.T @ rows.imag
 
     def backward(self, W: Array) -> Array:
-        _, weights, R = self.rule
+        """(1 / 2 pi) times the integral of R* W R: from a weight on x(0) to a weight on the noise."""
+        _, weights, R = self.quadrature
         return (weights * R.conj().mT @ (W @ R)).real.sum(axis=0)
 
     def forward(self, N: Array) -> Array:
-        _, weights, R = self.rule
+        """(1 / 2 pi) times the integral of R N R*: from the noise's intensity to the covariance of x(0)."""
+        _, weights, R = self.quadrature
         return (weights * R @ N @ R.conj().mT).real.sum(axis=0)
 
     @cached_property
     def feedback(self) -> Array:
-        """The map from weights on x_0 and x_1 to those that one more pass through the noise puts on them."""
-        _, weights, R = self.rule
-        n = self.loop.E.shape[2]
-        G = (self.loop.own(np.sqrt(weights) * R)[:, None] @ self.loop.E[:, None]).reshape(-1, 2, 2, n * n)
-        G = np.ascontiguousarray(np.concatenate([G.real, G.imag]).transpose(1, 2, 0, 3))
-        return (G.mT @ G).reshape(2, 2, n, n, n, n).transpose(0, 3, 5, 1, 2, 4).reshape(2 * n * n, -1)
+        """One pass through the noise: the map from (V_0, V_1) to the E_k' backward(diag(V_0, V_1, 0)) E_k.
 
-    def _repeated(self, feedback: Array, first: Array) -> Array:
-        return np.linalg.solve(np.eye(first.size) - feedback, first.ravel()).reshape(first.shape)
+        It is a (2 n^2, 2 n^2) matrix on the flattened V_k. With G_kl for the rows of species l in R E_k,
+
+            new V_k[b, d] = sum over l, a, c of V_l[a, c] (1 / 2 pi) integral of conj(G_kl[a, b]) G_kl[c, d] dw.
+
+        At shift 0, a spectral radius above 1 means that the second moment grows without bound.
+        """
+        _, weights, R = self.quadrature
+        n = self.loop.genes
+        rows = self.loop.species_rows(np.sqrt(weights) * R)
+        G = rows[:, None] @ self.loop.E[:, None]  # [node, k, l, a, b]
+        G = G.reshape(-1, 2, 2, n * n)
+        # With the imaginary parts as further nodes, each integral is one real matrix product.
+        G = np.concatenate([G.real, G.imag])
+        G = np.ascontiguousarray(G.transpose(1, 2, 0, 3))  # [k, l, node, (a, b)]
+        integrals = (G.mT @ G).reshape(2, 2, n, n, n, n)  # [k, l, a, b, c, d]
+        return integrals.transpose(0, 3, 5, 1, 2, 4).reshape(2 * n * n, -1)  # [(k, b, d), (l, a, c)]
 
     @cached_property
     def W(self) -> Array:
-        """The weight on the state: the error's own, and that of all the noise which the state drives."""
-        E, H, n = self.loop.E, self.loop.H, self.loop.E.shape[2]
-        W, direct = H.T @ H, E.mT @ self.integral(H @ self.rule[2]) @ E
-        for k, block in enumerate(self._repeated(self.feedback, direct)):
-            W[k * n : (k + 1) * n, k * n : (k + 1) * n] += block
+        """H' H + diag(V_0, V_1, 0), as (4n, 4n): what the state costs as error, and by the noise that it drives."""
+        E, H, n = self.loop.E, self.loop.H, self.loop.genes
+        first_pass = E.mT @ self.gramian(H @ self.quadrature.R) @ E
+        V = _all_passes(self.feedback, first_pass)
+        W = H.T @ H
+        W[:n, :n] += V[0]
+        W[n : 2 * n, n : 2 * n] += V[1]
         return W
 
     @cached_property
     def Pi(self) -> Array:
-        """Noise of intensity N exp(shift t) adds trace(Pi N) to E|e(0)|^2."""
+        """Noise of intensity N exp(shift t) adds trace(Pi N) to E|e(0)|^2. Both are (4n, 4n)."""
         return self.backward(self.W)
 
     def gradients(self, N: Array) -> tuple[Array, Array]:
-        """Half the gradients of trace(Pi N) with respect to the A_i and the E_k."""
-        (s, weights, R), E = self.rule, self.loop.E
-        X = self._repeated(self.feedback.T, self.loop.own_blocks(self.forward(N)))
-        through = weights * R @ (N + (E @ X @ E.mT).sum(axis=0)) @ R.conj().mT @ self.W @ R
-        return np.tensordot(np.exp(-np.outer(self.loop.tau, s)), through, 1).real.mT, self.Pi @ E @ X
+        """Half the gradients of trace(Pi N) with respect to the loop's A and E, in their shapes.
+
+        Let X_k be the covariance of species k, and N + sum of E_k X_k E_k' the intensity of all the noise. Then
+
+            by A_i:  the transpose of (1 / 2 pi) integral of exp(-s tau_i) R (all the noise) R* W R dw,
+            by E_k:  Pi E_k X_k.
+        """
+        s, weights, R = self.quadrature
+        E = self.loop.E
+        first_pass = self.loop.species_blocks(self.forward(N))
+        X = _all_passes(self.feedback.T, first_pass)
+        all_noise = N + (E @ X @ E.mT).sum(axis=0)
+        integrand = weights * R @ all_noise @ R.conj().mT @ self.W @ R
+        by_A = np.tensordot(self.loop.lags(s), integrand, 1).real.mT
+        by_E = self.Pi @ E @ X
+        return by_A, by_E
 
 
-@attrs.frozen(eq=False, slots=False)
-class Response:
-    """E|e(0)|^2 under the inputs u(t) = sum of c_j exp(rates_j t) for t <= 0."""
-
-    loop: Loop
-    rates: Array
-    spacing: float
-
-    @cached_property
-    def means(self) -> Array:
-        """The mean state is the sum of means_j c_j exp(rates_j t)."""
-        return self.loop.resolvent(self.rates) @ self.loop.B
-
-    @cached_property
-    def noises(self) -> Array:
-        """Likewise for the mean of what multiplies each dw_k."""
-        return self.loop.E @ self.loop.own(self.means) + self.loop.Ev
-
-    def _pairs(self) -> Iterator[tuple[int, int, Moments]]:
-        for i, j in combinations_with_replacement(range(len(self.rates) if self.noises.any() else 0), 2):
-            yield i, j, Moments(self.loop, self.rates[i] + self.rates[j], self.spacing)
-
-    @cached_property
-    def form(self) -> Array:
-        """E|e(0)|^2, as a quadratic form in the stacked c_j."""
-        errors = self.loop.H @ self.means
-        blocks = errors.mT[:, None] @ errors
-        for i, j, moments in self._pairs():
-            blocks[i, j] += (self.noises[i].mT @ moments.Pi @ self.noises[j]).sum(axis=0)
-            blocks[j, i] = blocks[i, j].T
-        return np.concatenate(np.concatenate(blocks, axis=1), axis=1)
-
-    @cached_property
-    def worst(self) -> Array:
-        """The c_j of the input of unit energy that gives the largest error."""
-        whitening = np.linalg.inv(np.linalg.cholesky(1 / np.add.outer(self.rates, self.rates)))
-        T = np.kron(whitening, np.eye(self.loop.B.shape[1]))
-        return (np.linalg.eigh(T @ self.form @ T.T)[1][:, -1] @ T).reshape(len(self.rates), -1)
-
-    def square(self, c: Array) -> float:
-        return float(c.ravel() @ self.form @ c.ravel())
-
-    def gradients(self) -> tuple[Array, Array, Array, Array]:
-        """Half the gradients of the largest E|e(0)|^2 with respect to the loop's A, B, E and Ev."""
-        loop, c = self.loop, self.worst[..., None]
-        means, noises = self.means @ c, self.noises @ c[:, None]
-        dA, dE, pulls = np.zeros_like(loop.A), np.zeros_like(loop.E), np.zeros_like(noises)
-        for i, j, moments in self._pairs():
-            N = np.zeros_like(loop.A[0])
-            for a, b in {(i, j), (j, i)}:
-                N += (noises[a] @ noises[b].mT).sum(axis=0)
-                pulls[a] += moments.Pi @ noises[b]
-            by_A, by_E = moments.gradients(N)
-            dA, dE = dA + by_A, dE + by_E
-        on_means = np.tile(loop.H.T @ loop.H @ means.sum(axis=0), (len(c), 1, 1))
-        on_means[:, : 2 * loop.E.shape[2]] += (loop.E.mT @ pulls).reshape(len(c), -1, 1)
-        adjoints = loop.resolvent(self.rates).mT @ on_means
-        dA += np.tensordot(np.exp(-np.outer(loop.tau, self.rates)), adjoints @ means.mT, 1)
-        dE += (pulls @ loop.own(means).mT).sum(axis=0)
-        return dA, (adjoints @ c.mT).sum(axis=0), dE, (pulls @ c.mT[:, None]).sum(axis=0)
+def _all_passes(feedback: Array, first_pass: Array) -> Array:
+    """(I + feedback + feedback^2 + ...) applied to `first_pass`, which is (2, n, n)."""
+    total = np.linalg.solve(np.eye(first_pass.size) - feedback, first_pass.ravel())
+    return total.reshape(first_pass.shape)

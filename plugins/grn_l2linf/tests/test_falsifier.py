@@ -7,7 +7,7 @@ import pytest
 import surefilter as sf
 from surefilter_grn_l2linf import FullOrder, NetworkSimulator, NormBounded, Sector
 from surefilter_grn_l2linf._falsifier import Case, Search, exponentials, worst_case
-from surefilter_grn_l2linf._moments import Response
+from surefilter_grn_l2linf._response import Response
 
 GENE = Sector(
     A1=1, A2=1.5, B=-1, D=1, Av1=0.5, Av2=0.2, E1=0.5, Ev1=0.3, F1=0.6, Fv1=-0.2, Hm=1, Hp=2,

@@ -1,11 +1,18 @@
-"""The equilibrium and the sector of a network of Hill curves. Floats propose them, and intervals prove them.
+"""Hill curves, and a box that provably holds the equilibrium of a network of them.
 
-s is a protein's level over its threshold, and H its Hill coefficient.
+A Hill curve is f(s) = s^H / (1 + s^H) for s >= 0, and 0 below. s is a protein's level over its threshold, and
+H >= 1 is its Hill coefficient. An equilibrium x = (m, p) of n genes is a zero of
+
+    drift(x) = (-A1 m + B f(p / threshold) + B0,  D m - A2 p).
+
+The certificate's sector is derived from the box, so this is trusted code. It is sound because floating point only
+proposes a point. Krawczyk's test, in intervals that are rounded outward, then proves that a box near that point
+holds a zero. A poor proposal can make the test fail, but cannot make it pass wrongly.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,26 +21,34 @@ from surefilter.plugin import Array, Expression, InputError, Interval, OutOfDoma
 if TYPE_CHECKING:
     from surefilter_grn_l2linf._plant import Hill
 
+# These are expressions so that floats and intervals evaluate the same formula.
 CURVE = Expression.parse("1 - 1 / (1 + max(s, 0)^H)")
+# The first factor is 0 for s < 0 and otherwise 1. Without it, H = 1 would have the slope 0^0 = 1 below zero.
 SLOPE = Expression.parse("min(sign(s) + 1, 1) * H * max(s, 0)^(H - 1) / (1 + max(s, 0)^H)^2")
-INFLECTION = Expression.parse("((H - 1) / (H + 1))^(1 / H)")
-LARGEST_SLOPE = Expression.parse("(H + 1)^(1 + 1 / H) * (H - 1)^(1 - 1 / H) / (4 * H)")
-BITS = 24  # kept of a sector's end, so that it is the same on every machine
+
+ROOT_TOLERANCE = 1e-14  # near rounding, since the box can be no tighter than the proposal is good
+ACCEPTED_RESIDUAL = 1e-11  # as a share of the size of the equation's terms
+RELAXATION_STEP_SIZES = 0.5 ** np.arange(1, 9)  # ever shorter, since a long step oscillates under strong feedback
+RELAXATION_STEPS = 200  # of each size
+MOST_INFLATIONS = 20  # of the box in Krawczyk's test, before giving up
+LEAST_RADIUS = 1e-200  # gives the box an interior even along an entry that is exact
 
 
 def curve(s: Array, H: Array | float) -> Array:
+    """f(s), in floating point."""
     return CURVE(s=s, H=H)
 
 
 def slope(s: Array, H: Array | float) -> Array:
+    """df/ds, in floating point."""
     return SLOPE(s=s, H=H)
 
 
 def equilibrium(plant: Hill) -> Interval:
-    """A box that holds an equilibrium (m, p). A certificate shows that there is no other."""
+    """A box of the shape (2n,) that holds an equilibrium (m, p). A certificate shows that there is no other."""
     try:
         with np.errstate(all="ignore"):
-            box = _enclosed(plant, _approximate(plant))
+            box = _proved_box(plant, _proposed_equilibrium(plant))
     except (np.linalg.LinAlgError, OutOfDomain):
         box = None
     if box is None:
@@ -42,7 +57,8 @@ def equilibrium(plant: Hill) -> Interval:
             "network is neither at a bifurcation nor has a gene that only a basal rate could switch on",
             "B0",
         )
-    for gene, level in enumerate(box.hi[len(plant.B0) :], 1):
+    n = len(plant.B0)
+    for gene, level in enumerate(box.hi[n:], 1):
         if level < 0:
             raise InputError(
                 f"protein {gene} is {level:.4g} at equilibrium. Add the size of each repressor in B to B0",
@@ -51,96 +67,96 @@ def equilibrium(plant: Hill) -> Interval:
     return box
 
 
-def _approximate(plant: Hill) -> Array:
+def _proposed_equilibrium(plant: Hill) -> Array:
+    """A guess at (m, p), which is not trusted.
+
+    At an equilibrium both m and s = p / threshold are linear in (f(s), 1). That leaves n equations in s.
+    """
     from scipy.optimize import root
 
     n, H = len(plant.B0), plant.hill
-    mRNA = np.linalg.solve(plant.A1, np.column_stack([plant.B, plant.B0]))
-    protein = np.linalg.solve(plant.A2, plant.D @ mRNA) / plant.threshold[:, None]
+    to_m = np.linalg.solve(plant.A1, np.column_stack([plant.B, plant.B0]))  # (n, n + 1)
+    to_s = np.linalg.solve(plant.A2, plant.D @ to_m) / plant.threshold[:, None]  # (n, n + 1)
+
+    def curves_and_one(s: Array) -> Array:
+        return np.append(curve(s, H), 1)
 
     def residual(s: Array) -> Array:
-        return protein @ np.append(curve(s, H), 1) - s
+        return to_s @ curves_and_one(s) - s
 
     def jacobian(s: Array) -> Array:
-        return protein[:, :n] * slope(s, H) - np.eye(n)
+        return to_s[:, :n] * slope(s, H) - np.eye(n)
 
-    start = np.ones(n)
-    for step in 0.5 ** np.arange(1, 9):
-        s = root(residual, start, jac=jacobian, tol=1e-14).x
-        if (np.abs(residual(s)) <= 1e-11 * np.abs(protein).sum(axis=1)).all():
+    accepted = ACCEPTED_RESIDUAL * np.abs(to_s).sum(axis=1)
+    start = np.ones(n)  # every protein at its threshold
+    for step_size in RELAXATION_STEP_SIZES:
+        s = root(residual, start, jac=jacobian, tol=ROOT_TOLERANCE).x
+        if (np.abs(residual(s)) <= accepted).all():
             break
-        for _ in range(200):  # relax towards an equilibrium, and try from there
-            start = start + step * residual(start)
-    return np.vstack([mRNA, plant.threshold[:, None] * protein]) @ np.append(curve(s, H), 1)
+        for _ in range(RELAXATION_STEPS):  # relax towards an equilibrium, and try again from there
+            start = start + step_size * residual(start)
+
+    to_p = plant.threshold[:, None] * to_s
+    return np.vstack([to_m, to_p]) @ curves_and_one(s)
 
 
-def _enclosed(plant: Hill, x: Array) -> Interval | None:
-    """Krawczyk's test: if x - Y drift(x) maps a box into its interior, the drift has a zero there."""
-    n, zero = len(plant.B0), np.zeros_like(plant.B)
-    A, B = np.block([[-plant.A1, zero], [plant.D, -plant.A2]]), np.vstack([plant.B, zero])
+def _proved_box(plant: Hill, x: Array) -> Interval | None:
+    """A box near x that holds a zero of the drift, or None if Krawczyk's test does not show one.
 
-    def each(formula: Expression, box: Interval) -> Interval:
-        s = box[n:] / plant.threshold
-        values = [formula.enclose(s=s[j], H=Interval(H)) for j, H in enumerate(plant.hill)]
-        return Interval([value.lo for value in values], [value.hi for value in values])
+    Take any matrix Y and a box Z about 0, and let J enclose the drift's Jacobian on x + Z. By the mean value
+    theorem, the map z -> z - Y drift(x + z) takes Z into
+
+        K = -Y drift(x) + (I - Y J) Z.
+
+    If K lies in the interior of Z, then Y is invertible and the map has a fixed point (Brouwer's theorem). So the
+    drift has a zero in x + K. K is smallest when Y is about the inverse of the Jacobian.
+    """
+    n = len(plant.B0)
+    # drift(x) = A x + B f + basal
+    zero = np.zeros_like(plant.B)
+    A = np.block([[-plant.A1, zero], [plant.D, -plant.A2]])  # (2n, 2n)
+    B = np.vstack([plant.B, zero])  # (2n, n)
+    basal = np.append(plant.B0, np.zeros(n))
+    picks_p = np.eye(n, 2 * n, n)
 
     def jacobian(box: Interval) -> Interval:
-        slopes = each(SLOPE, box) / plant.threshold
-        return A + _product(B * slopes, np.eye(n, 2 * n, n))
+        slopes = _for_each_gene(SLOPE, plant, box) / plant.threshold
+        return A + _product(B * slopes, picks_p)
 
-    drift = _product(A, x[:, None]) + _product(B, each(CURVE, Interval(x))[:, None])
-    drift += np.append(plant.B0, np.zeros(n))[:, None]
-    if not drift.magnitude.any():
+    f = _for_each_gene(CURVE, plant, Interval(x))
+    drift = _product(A, x[:, None]) + _product(B, f[:, None]) + basal[:, None]  # a column, as are Z and K
+    if not drift.magnitude.any():  # x is an equilibrium exactly
         return Interval(x)
+
     Y = np.linalg.inv(jacobian(Interval(x)).hi)
-    newton = -_product(Y, drift)
-    change = newton
-    for _ in range(20):
-        radius = 2 * change.magnitude + 1e-200
-        around = Interval(-radius, radius)
-        change = newton + _product(np.eye(2 * n) - _product(Y, jacobian(x + around[:, 0])), around)
-        if (change.magnitude < radius).all():
-            return x + change[:, 0]
+    newton_step = -_product(Y, drift)
+    K = newton_step
+    for _ in range(MOST_INFLATIONS):
+        radius = 2 * K.magnitude + LEAST_RADIUS
+        Z = Interval(-radius, radius)
+        J = jacobian(x + Z[:, 0])
+        K = newton_step + _product(np.eye(2 * n) - _product(Y, J), Z)
+        if (K.magnitude < radius).all():
+            return x + K[:, 0]
     return None
 
 
-def _product(left: Any, right: Any) -> Interval:
-    left, right = (M if isinstance(M, Interval) else Interval(M) for M in (left, right))
-    terms = left[:, :, None] * right[None]
-    return sum((terms[:, k] for k in range(len(right.lo))), Interval(0))
+def _for_each_gene(formula: Expression, plant: Hill, box: Interval) -> Interval:
+    """Enclose a formula in s and H for each of the n genes, on a box of (m, p)."""
+    n = len(plant.B0)
+    s = box[n:] / plant.threshold
+    values = [formula.enclose(s=s[gene], H=Interval(H)) for gene, H in enumerate(plant.hill)]
+    return Interval([value.lo for value in values], [value.hi for value in values])
 
 
-def steepest_chords(plant: Hill, box: Interval) -> Array:
-    """For each gene, a bound on (f(p) - f(p*)) / (p - p*) over all real p and every p* in the box."""
-    s = box[len(plant.B0) :] / plant.threshold
-    chords = Interval([_steepest_chord(s[j], H) for j, H in enumerate(plant.hill)]) / plant.threshold
-    fraction, exponent = np.frexp(chords.hi)
-    return np.ldexp(np.ceil(fraction * 2**BITS), exponent - BITS)
-
-
-def _steepest_chord(s: Interval, hill: float) -> float:
-    """The least of three bounds. The curve is convex up to its inflection, and concave after it."""
-    H = Interval(hill)
-    inflection, height = INFLECTION.enclose(H=H), CURVE.enclose(s=s, H=H)
-    bounds = [LARGEST_SLOPE.enclose(H=H)]
-    if (s - inflection).lo > 0:  # the steepest chord ends before the inflection, at a height of 0 or more
-        bounds.append(height / (s - inflection))
-    # A tangent beyond the inflection that is steeper than the chord to its point is steeper than every chord.
-    t = Interval(_tangent_point(float(s.hi), float(inflection.hi), hill))
-    if ((s - inflection) * (t - inflection)).hi < 0:
-        tangent = SLOPE.enclose(s=t, H=H)
-        if tangent.lo >= ((CURVE.enclose(s=t, H=H) - height) / (t - s)).hi:
-            bounds.append(tangent)
-    return min(float(bound.hi) for bound in bounds)
-
-
-def _tangent_point(s: float, inflection: float, H: float) -> float:
-    """The last point beyond the inflection at which the curve is a little steeper than its chord."""
-    near, far = inflection, 3.0 if s < inflection else 1e-100
-    with np.errstate(all="ignore"):
-        for _ in range(8 if near else 0):
-            t = np.geomspace(near, far, 130)
-            steeper = slope(t, H) >= (1 + 1e-7) * (curve(t, H) - curve(np.array(s), H)) / (t - s)
-            last = np.flatnonzero(steeper[:-1]).max(initial=0)
-            near, far = t[last : last + 2]
-    return near
+def _product(left: Interval | Array, right: Interval | Array) -> Interval:
+    """The matrix product, rounded outward."""
+    if not isinstance(left, Interval):
+        left = Interval(left)
+    if not isinstance(right, Interval):
+        right = Interval(right)
+    terms = left[:, :, None] * right[None]  # terms[i, k, j] = left[i, k] right[k, j]
+    total = Interval(0)
+    for k in range(len(right.lo)):
+        total = total + terms[:, k]
+    return total

@@ -16,6 +16,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_grn_l2linf import _hill
+from surefilter_grn_l2linf._chords import steepest_chords
 from surefilter_grn_l2linf._sector import require_in_sector
 
 MOST_GENES = 20  # the unknowns number about 28 n^2
@@ -148,7 +149,7 @@ class Hill(Network):
     def __attrs_post_init__(self) -> None:
         super().__attrs_post_init__()
         box = _hill.equilibrium(self)
-        vars(self).update(_centre=(box.lo + box.hi) / 2, _chords=_hill.steepest_chords(self, box))
+        vars(self).update(_centre=(box.lo + box.hi) / 2, _chords=steepest_chords(self, box))
 
     def equilibrium(self) -> Array:
         return np.array(self._centre)

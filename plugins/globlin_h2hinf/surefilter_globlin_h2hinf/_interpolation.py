@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from surefilter.plugin import Array, Interval
+from surefilter_globlin_h2hinf._cells import Box, cells
 from surefilter_globlin_h2hinf._enclosure import Entry, factors
-from surefilter_globlin_h2hinf._slopes import Box, cells, reciprocal
+from surefilter_globlin_h2hinf._slopes import reciprocal
 from surefilter_globlin_h2hinf._terms import terms
 
 

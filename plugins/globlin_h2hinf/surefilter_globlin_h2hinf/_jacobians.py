@@ -1,4 +1,11 @@
-"""Derivatives of formulas, by a complex step. They shape filters and searches, and prove nothing."""
+"""Derivatives of formulas, by a complex step.
+
+For a tiny h, f(x + i h d) = f(x) + i h f'(x) d to within h^2. So the imaginary part over h is the derivative along
+d. Unlike a finite difference this subtracts nothing, so h can be small enough to leave only rounding error.
+
+No certificate relies on these numbers being right. They choose the interpolated filter's matrices and the paper's
+model, which are then certified as they stand, and they give the falsifier its linearisation.
+"""
 
 import math
 from collections.abc import Mapping
@@ -8,30 +15,49 @@ import numpy as np
 
 from surefilter.plugin import Array, Expression
 
-STEP = 2.0**-400
-NOTHING = 1e-50  # what the step itself leaves, as in the derivative of x^3 at 0
+STEP = 2.0**-400  # a power of two, so that dividing by it is exact
+NEGLIGIBLE = 1e-50  # a smaller derivative is left by the step itself, as for x^3 at 0
+TEST_DIRECTIONS = 16  # random ones, of which some will show a kink
+AGREEMENT = 1e-9  # the share by which two values of one derivative may differ through rounding
 
 
 def derivative(formula: Expression, at: Mapping[str, Any], direction: Mapping[str, Any]) -> Array:
-    """The derivative along `direction`, which at a kink is the one on that side."""
-    moved = {u: np.asarray(at[u] + 1j * STEP * direction.get(u, 0)) for u in formula.variables}
+    """The derivative along `direction`, which at a kink is the one on that side.
+
+    Both mappings take a variable's name to a number or an array. A variable that `direction` lacks stays put.
+    """
+    moved = {name: np.asarray(at[name] + 1j * STEP * direction.get(name, 0)) for name in formula.variables}
     with np.errstate(all="ignore"):
-        slope = np.imag(formula.interpret(moved, np.float64, _call)) / STEP
-    return np.where(np.abs(slope) < NOTHING, 0.0, slope)
+        value = formula.interpret(moved, np.float64, _complex_call)
+        slope = np.imag(value) / STEP
+    return np.where(np.abs(slope) < NEGLIGIBLE, 0.0, slope)
 
 
 def has_gradient_at_origin(formula: Expression) -> bool:
-    """Whether the partial derivatives predict those along other directions."""
+    """Whether the partial derivatives predict those along random directions, as for abs(x1) they do not."""
     names = sorted(formula.variables)
-    origin, directions = dict.fromkeys(names, 0.0), np.random.default_rng(0).standard_normal((len(names), 16))
-    parts = np.array([derivative(formula, origin, {u: 1}) for u in names])[:, None] * directions
-    along = derivative(formula, origin, dict(zip(names, directions, strict=True)))
-    return bool((np.abs(along - parts.sum(axis=0)) <= 1e-9 * np.abs(parts).sum(axis=0)).all())
+    origin = dict.fromkeys(names, 0.0)
+    directions = np.random.default_rng(0).standard_normal((len(names), TEST_DIRECTIONS))
+
+    partials = np.array([derivative(formula, origin, {name: 1}) for name in names])
+    contributions = partials[:, None] * directions  # (variables, directions)
+    predicted = contributions.sum(axis=0)
+    actual = derivative(formula, origin, dict(zip(names, directions, strict=True)))
+    tolerance = AGREEMENT * np.abs(contributions).sum(axis=0)
+    return bool((np.abs(actual - predicted) <= tolerance).all())
 
 
-def _call(name: str, *arguments: Any) -> Any:
+def _complex_call(name: str, *arguments: Any) -> Any:
+    """A formula's function, on complex numbers.
+
+    numpy orders them by the real part and then by the imaginary one. So at a kink the step picks the side.
+    """
     if name == "pi":
         return math.pi
-    if name == "abs":  # numpy orders complex numbers by the real part and then by the step
+    if name == "abs":  # np.abs would give the modulus, and lose the step
         return np.maximum(arguments[0], -arguments[0])
-    return getattr(np, {"min": "minimum", "max": "maximum"}.get(name, name))(*arguments)
+    if name == "max":
+        return np.maximum(*arguments)
+    if name == "min":
+        return np.minimum(*arguments)
+    return getattr(np, name)(*arguments)

@@ -223,9 +223,10 @@ class Nonlinear(Delayed):
             value, row = entry.formula(**at), matrices[:, entry.row]
             if entry.column is not None:
                 row[:, entry.column] = value
-            for u in entry.formula.variables if entry.column is None else ():
-                ahead, behind = (derivative(entry.formula, at, {u: side}) for side in (1, -1))
-                row[:, self._names.index(u)] = (ahead - behind) / 2
+            else:
+                for u in entry.formula.variables:
+                    ahead, behind = (derivative(entry.formula, at, {u: side}) for side in (1, -1))
+                    row[:, self._names.index(u)] = (ahead - behind) / 2
             if not (np.isfinite(value).all() and np.isfinite(row).all()):
                 raise InputError(f"'{entry.formula}' has no Jacobian at one of them. Move it", "points")
         return matrices

@@ -120,7 +120,11 @@ class ItoSimulator(MonteCarlo):
         if self.disturbance is not None:
             return v
         if self.feedback is not None:
-            v = v * (clock.times < KICK * clock.times[-1])[:, None, None] * self.starts_at_rest(problem)
+            if self.starts_at_rest(problem):  # feedback alone would never leave the origin
+                kicking = clock.times < KICK * clock.times[-1]
+                v = v * kicking[:, None, None]
+            else:
+                v = 0.0 * v
         plant, n = problem.plant, problem.sizes["n"]
         A, B = plant.corners[:, None, :n, :n], plant.corners[:, None, :n, 2 * n :]
         frequencies = np.append(np.abs(np.linalg.eigvals(A[0]).imag), 0)
@@ -167,7 +171,9 @@ class ItoSimulator(MonteCarlo):
             axes.set(ylabel="share", ylim=(0, 1.6), yticks=[0, 0.5, 1])
             axes.legend(loc="upper right", ncols=2)
 
-        return [box] if np.isfinite(limits).any() else []
+        if not np.isfinite(limits).any():
+            return []
+        return [box]
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         return worst_cases(problem, measures)

@@ -16,6 +16,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_grn_l2linf import _hill
+from surefilter_grn_l2linf._chords import steepest_chords
 from surefilter_grn_l2linf._sector import require_in_sector
 
 MOST_GENES = 20  # the unknowns number about 28 n^2
@@ -149,7 +150,7 @@ class Hill(Network):
         super().__attrs_post_init__()
         box = _hill.equilibrium(self)
         object.__setattr__(self, "_centre", (box.lo + box.hi) / 2)
-        object.__setattr__(self, "_chords", _hill.steepest_chords(self, box))
+        object.__setattr__(self, "_chords", steepest_chords(self, box))
 
     def equilibrium(self) -> Array:
         return np.array(self._centre)

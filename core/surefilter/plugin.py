@@ -1,7 +1,8 @@
 """Everything that a plugin is built from, beside the inequality language of `surefilter.lmi`."""
 
-from surefilter._errors import Infeasible, InputError, Unverified
-from surefilter._files.c_source import c_array
+from surefilter._errors import Infeasible, InputError, Unverified, suggestion, under
+from surefilter._files.c_source import c_array, c_comment
+from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.intervals import Interval, OutOfDomain
 from surefilter._numerics.rounding import round_down, round_up, sqrt_up
 from surefilter._numerics.systems import (
@@ -16,7 +17,7 @@ from surefilter._numerics.systems import (
     unstable_mode,
     unstable_root,
 )
-from surefilter._parts.certificate import Baseline, Certificate
+from surefilter._parts.certificate import Baseline, Certificate, Explanation, Section
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.hooks import hookimpl
 from surefilter._parts.plant import Plant
@@ -24,7 +25,7 @@ from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof
 from surefilter._parts.published import Published
 from surefilter._parts.registry import register
-from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.runtime import BandRuntime, Bands, GridRuntime, Runtime, SignalNames
 from surefilter._parts.simulator import Simulation, Simulator, WorstCase
 from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
@@ -44,14 +45,14 @@ __all__ = [
     "Problem", "Published", "hookimpl", "register", "table",
     # keys
     "choice", "filter_matrix", "flag", "formulas", "integer", "key", "matrix", "number", "tables", "vector",
-    "Array", "Expression", "InputError", "to_array", "to_number",
+    "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",
     # searching and proving
-    "Baseline", "Infeasible", "Proof", "Solver", "Unverified",
+    "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
     "unstable_mode", "unstable_root",
     # running
-    "GridRuntime", "LinearRuntime", "Runtime", "c_array",
+    "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
 ]  # fmt: skip

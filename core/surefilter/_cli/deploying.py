@@ -22,9 +22,14 @@ log = logging.getLogger("surefilter")
     "--y",
     multiple=True,
     metavar="COL",
-    help="A column or an expression of columns, once for each measurement.  [default: y1, y2, ...]",
+    help="A column or an expression of columns, once for each measurement.  [default: their names, or y1, y2, ...]",
 )
-@click.option("--u", multiple=True, metavar="COL", help="The same for each known input.  [default: u1, u2, ...]")
+@click.option(
+    "--u",
+    multiple=True,
+    metavar="COL",
+    help="The same for each known input.  [default: their names, or u1, u2, ...]",
+)
 @click.option("--group", metavar="COL", help="Run each value of this column as its own subject.")
 @click.option("--plot", type=PATH, metavar="FILE.png", help="Draw the estimates.")
 @click.option("--xhat0", metavar="NUMBERS", help='The filter\'s initial state, such as "1 0".')

@@ -14,6 +14,7 @@ from surefilter._design.design_file import REDO, read_claim
 from surefilter._design.problem_file import load
 from surefilter._design.result import Design, delivered_problem, simulation_of
 from surefilter._errors import Infeasible, InputError, SoundnessError, Unverified, in_file, under
+from surefilter._numerics.deadline import time_limited
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.systems import mode_text, unstable_mode
 from surefilter._parts.certificate import Baseline
@@ -47,7 +48,11 @@ def design(
         if to_number(time_limit, infinite=True) <= 0:
             raise InputError("this must be a positive number of seconds")
     searcher = Solver(solver, time_limit)
-    with nullcontext() if isinstance(problem, Problem) else in_file(problem), numerics():
+    with (
+        nullcontext() if isinstance(problem, Problem) else in_file(problem),
+        numerics(),
+        time_limited(to_number(time_limit, infinite=True)),
+    ):
         problem = problem if isinstance(problem, Problem) else load(problem)
         try:
             _require_stable_filter(problem)

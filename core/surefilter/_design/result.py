@@ -20,10 +20,10 @@ from surefilter._export.summary import design_summary
 from surefilter._files.atomic import write_text
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
-from surefilter._parts.certificate import Baseline
+from surefilter._parts.certificate import Baseline, Explanation
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.problem import Problem
-from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.runtime import AnyRuntime, TimeRuntime
 from surefilter._parts.simulator import Simulation, WorstCase
 from surefilter._run.estimates import Estimates
 from surefilter._run.session import LiveFilter
@@ -77,10 +77,10 @@ class Design:
         return warnings
 
     def __repr__(self) -> str:
-        return design_summary(self._record)
+        return design_summary(self._record, self._explanation)
 
     def _repr_html_(self) -> str:
-        return fragment(self._record)
+        return fragment(self._record, self._explanation)
 
     def to_json(self) -> str:
         """The text of the design file."""
@@ -98,13 +98,16 @@ class Design:
                 simulation = simulation_of(self, {}, None)
             except InputError as error:
                 failure = str(error)
-        write_text(path, page(self._record, self.to_json(), simulation, failure))
+        covered = self.filter is not None and isinstance(self._runtime, TimeRuntime) and self._runtime.rounding_covered
+        text = page(self._record, self._explanation, self.to_json(), simulation, failure, rounding_covered=covered)
+        write_text(path, text)
 
     def run(
         self, y: Any, t: Any = None, u: Any = None, *, xhat0: Any = None, time_unit: str | None = None
     ) -> Estimates:
         """Filter a recording. `y` and the known inputs `u` have a row for each sample, with NaN where one is missing.
 
+        Or `y` is a dict that holds each reading and input under its name, and perhaps the times under "t".
         A continuous filter needs the times `t`, as numbers or dates. Dates count in `time_unit`: "ms", "s",
         "min", "h" or "d"; by default seconds, unless the family's model has a unit of its own.
         """
@@ -138,8 +141,19 @@ class Design:
         return attrs.evolve(self.problem, filter=self.filter)
 
     @cached_property
-    def _runtime(self) -> Runtime | GridRuntime:
-        return self._delivered.filter.runtime(self._delivered)
+    def _runtime(self) -> AnyRuntime:
+        runtime: Any = self._delivered.filter.runtime(self._delivered)
+        if isinstance(runtime, TimeRuntime):
+            with numerics():
+                runtime = runtime.with_proof(self.bounds, self.witness)
+        return runtime
+
+    @cached_property
+    def _explanation(self) -> Explanation:
+        if self.filter is None:
+            return Explanation()
+        with numerics():
+            return self.problem.certificate.explain(self._delivered, self.bounds, self.witness)
 
     @property
     def _record(self) -> Record:
@@ -154,7 +168,7 @@ def delivered_problem(design: Design) -> Problem:
     return design._delivered
 
 
-def runtime_of(design: Design) -> Runtime | GridRuntime:
+def runtime_of(design: Design) -> AnyRuntime:
     """How the delivered filter steps on data."""
     return design._runtime
 

@@ -4,13 +4,13 @@ import re
 import textwrap
 
 from surefilter._export.record import Record
-from surefilter._files.c_source import commentable
+from surefilter._files.c_source import c_comment
 from surefilter._files.templates import rendered
-from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.runtime import AnyRuntime, TimeRuntime
 from surefilter._version import __version__
 
 
-def c_header(design: Record, runtime: Runtime | GridRuntime, stem: str, step: float | None) -> str:
+def c_header(design: Record, runtime: AnyRuntime, stem: str, step: float | None) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", stem).strip("_")
     name = name if name[:1].isalpha() else f"filter_{name}".rstrip("_")
     paragraphs = [design.problem.title, f"Guarantee. {design.guarantee}", *design.warnings, *runtime.notes]
@@ -19,6 +19,7 @@ def c_header(design: Record, runtime: Runtime | GridRuntime, stem: str, step: fl
         name=name,
         version=__version__,
         step=step,
-        paragraphs=[textwrap.wrap(commentable(text), 96) for text in paragraphs if text],
+        rounding_covered=isinstance(runtime, TimeRuntime) and runtime.rounding_covered,
+        paragraphs=[textwrap.wrap(c_comment(text), 96) for text in paragraphs if text],
         code=runtime.c_code(name, step),
     )

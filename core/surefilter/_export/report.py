@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import io
 import json
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from surefilter._export.record import Record
 from surefilter._export.summary import bounds_table
 from surefilter._files.figures import drawn
 from surefilter._files.templates import rendered
+from surefilter._parts.certificate import Explanation
 from surefilter._parts.problem import parts_of
 from surefilter._parts.simulator import Simulation, observed_table
 from surefilter._tables.table import Table, entries_of
@@ -22,31 +24,46 @@ from surefilter._version import __version__
 LARGEST_SHOWN = 12  # rows or columns of a matrix
 
 
-def fragment(design: Record) -> str:
-    return rendered("design.html", **_summary(design))
+def fragment(design: Record, explanation: Explanation) -> str:
+    return rendered("design.html", **_summary(design, explanation))
 
 
-def page(design: Record, design_file: str, simulation: Simulation | None, failure: str) -> str:
+def page(
+    design: Record,
+    explanation: Explanation,
+    design_file: str,
+    simulation: Simulation | None,
+    failure: str,
+    *,
+    rounding_covered: bool,
+) -> str:
     """The page embeds the text of the `design_file`. `failure` says why there is no simulation, if one was due."""
     return rendered(
         "report.html",
-        **_summary(design),
+        **_summary(design, explanation),
         **(_simulation(simulation) if simulation else {"simulation": None}),
         failure=failure,
+        rounding_covered=rounding_covered,
         tables={heading: (part.kind, _entries(part)) for heading, part in parts_of(design.problem).items()},
         design_file=base64.b64encode(design_file.encode()).decode(),
         version=__version__,
     )
 
 
-def _summary(design: Record) -> dict[str, Any]:
+def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
     bars = {}
     for measure, bound in design.bounds.items():
         free = design.baseline.bounds.get(measure, 0) if design.baseline else 0
         scale = max(bound, free) / 100 or 1
         bars[measure] = [design.lower_bounds.get(measure, 0) / scale, bound / scale, free / scale]
     matrices = {name: _shown(M) for name, M in (design.filter or {}).items()}
-    return {"design": design, "bounds": bounds_table(design), "bars": bars, "matrices": matrices}
+    return {
+        "design": design,
+        "bounds": bounds_table(design, explanation),
+        "sections": explanation.sections,
+        "bars": bars,
+        "matrices": matrices,
+    }
 
 
 def _simulation(simulation: Simulation) -> dict[str, Any]:
@@ -67,7 +84,10 @@ def _entries(part: Table) -> dict[str, Any]:
             entries |= {
                 f"{name} {i}: {key}": _shown(item) for i, row in enumerate(value[:16], 1) for key, item in row.items()
             }
-            entries |= {name: f"{len(value)} in all: see the design file"} if len(value) > 16 else {}
+            if len(value) > 16:
+                entries[name] = f"{len(value)} in all: see the design file"
+        elif isinstance(value, Mapping):
+            entries |= {f"{name}.{key}": _shown(item) for key, item in value.items()}
         else:
             entries[name] = _shown(value)
     return entries

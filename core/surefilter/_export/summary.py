@@ -3,19 +3,30 @@
 from surefilter._export.record import Record
 from surefilter._files.terminal import aligned, harmless, paragraph
 from surefilter._numerics.rounding import printed
+from surefilter._parts.certificate import Explanation
 
 
-def bounds_table(design: Record) -> list[list[str]]:
-    """The header, and one row for each measure."""
-    columns = [("certified", design.bounds, True), ("attained", design.lower_bounds, False)]
-    if design.baseline:
-        columns.append((harmless(design.baseline.name), design.baseline.bounds, True))
-    columns = [column for column in columns if column[1]]
-    rows = [
-        [measure, *(printed(values[measure], up=up) if measure in values else "-" for _, values, up in columns)]
-        for measure in design.bounds
+def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
+    """The header, and one row for each measure. Bounds are rounded up, and attained errors down."""
+    figures = [
+        ("certified", {measure: printed(bound) for measure, bound in design.bounds.items()}),
+        ("attained", {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()}),
     ]
-    return [["measure", *(name for name, _, _ in columns)], *rows]
+    for heading, values in explanation.estimates.items():
+        figures.append((heading, {measure: f"{value:.3g}" for measure, value in values.items()}))
+    if design.baseline:
+        figures.append((design.baseline.name, {m: printed(bound) for m, bound in design.baseline.bounds.items()}))
+
+    measures = ("measure", {measure: measure for measure in design.bounds})
+    if explanation.quantities:
+        names = ("quantity", {measure: name for measure, (name, _) in explanation.quantities.items()})
+        units = ("unit", {measure: unit for measure, (_, unit) in explanation.quantities.items() if unit})
+        columns = [names, units, *figures, measures]
+    else:
+        columns = [measures, *figures]
+    columns = [(heading, cells) for heading, cells in columns if cells]
+    rows = [[cells.get(measure, "-") for _, cells in columns] for measure in design.bounds]
+    return [[harmless(cell) for cell in row] for row in [[heading for heading, _ in columns], *rows]]
 
 
 def filter_sizes(design: Record) -> str:
@@ -23,13 +34,17 @@ def filter_sizes(design: Record) -> str:
     return ", ".join(f"{name} {M.shape[0]} x {M.shape[1]}" for name, M in design.filter.items())
 
 
-def design_summary(design: Record) -> str:
+def design_summary(design: Record, explanation: Explanation) -> str:
     lines = [harmless(design.problem.title)] if design.problem.title else []
     if design.filter is None:
         return "\n".join(
             [*lines, f"Status      {design.status}: there is no bound", paragraph("Reason", design.reason)]
         )
-    lines += ["Status      certified, in exact arithmetic", "", aligned(bounds_table(design)), ""]
+    lines += ["Status      certified, in exact arithmetic", "", aligned(bounds_table(design, explanation)), ""]
+    for section in explanation.sections:
+        lines.append(paragraph(section.title, section.text))
+        if section.rows:
+            lines += ["", aligned([[harmless(cell) for cell in row] for row in section.rows], " " * 12), ""]
     origin = "as given" if design.problem.filter.given else "designed"
     lines.append(paragraph("Filter", f"{design.filter.kind}, {origin}: {filter_sizes(design)}"))
     lines.append(paragraph("Guarantee", design.guarantee))

@@ -1,6 +1,7 @@
 """Pieces of C source."""
 
 import re
+import textwrap
 import unicodedata
 
 import numpy as np
@@ -9,22 +10,23 @@ from surefilter._errors import InputError
 from surefilter._types import Array
 
 
-def c_array(name: str, values: Array) -> str:
-    """The definition of a constant C array, whose doubles are exactly these."""
-
-    def braces(row: Array) -> str:
-        return "{" + ", ".join(map(repr, row.tolist())) + "}"
-
-    values = np.asarray(values, dtype=float)
+def c_array(name: str, values: Array, *, single: bool = False) -> str:
+    """The definition of a constant C array, whose doubles are exactly these. With `single`, the nearest floats."""
+    values = np.asarray(values, dtype=np.float32 if single else float)
     if not np.isfinite(values).all():
         raise InputError(f"{name} overflows at this step. Choose a shorter one", "step")
+
+    def braces(array: Array) -> str:
+        if array.ndim > 1:
+            return "{\n" + "".join(textwrap.indent(braces(row), "    ") + ",\n" for row in array) + "}"
+        return "{" + ", ".join(f"{entry!s}f" if single else repr(float(entry)) for entry in array) + "}"
+
     sizes = "".join(f"[{size}]" for size in values.shape)
-    rows = "{\n" + "".join(f"    {braces(row)},\n" for row in values) + "}" if values.ndim == 2 else braces(values)
-    return f"static const double {name}{sizes} = {rows};"
+    return f"static const {'float' if single else 'double'} {name}{sizes} = {braces(values)};"
 
 
-def commentable(text: str) -> str:
-    """ASCII that can neither end a comment, nor splice a line, nor form a trigraph."""
+def c_comment(text: str) -> str:
+    """A user's text as ASCII that can neither end a comment, nor splice a line, nor form a trigraph."""
     text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
     text = re.sub(r"[^ -~]|\\", " ", text)
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text)

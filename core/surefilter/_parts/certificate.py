@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
@@ -16,6 +16,7 @@ from surefilter._parts.part import Part
 from surefilter._parts.plant import Plant
 from surefilter._parts.uncertainty import Uncertainty
 from surefilter._tables.table import keys_of, table
+from surefilter._types import Array
 
 if TYPE_CHECKING:
     from surefilter._parts.problem import Problem
@@ -29,6 +30,29 @@ class Baseline:
 
     name: str
     bounds: Mapping[str, float]
+
+
+@attrs.frozen
+class Section:
+    """A titled part of the summary and the report: some text, and perhaps a table whose first row is its header."""
+
+    title: str
+    text: str
+    rows: Sequence[Sequence[str]] = ()
+
+
+@attrs.frozen(kw_only=True)
+class Explanation:
+    """What a family adds to the summary and the report.
+
+    quantities  for each measure, the name and the unit of what it bounds
+    estimates   further columns beside the bounds, by their headings and then by measure. They are not bounds
+    sections    what follows the table of bounds
+    """
+
+    quantities: Mapping[str, tuple[str, str]] = attrs.field(factory=dict)
+    estimates: Mapping[str, Mapping[str, float]] = attrs.field(factory=dict)
+    sections: Sequence[Section] = ()
 
 
 @table()
@@ -76,3 +100,7 @@ class Certificate(Part, ABC):
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         """What a reader of these bounds must also know."""
         return ()
+
+    def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
+        """What the summary and the report add to these bounds. It is never stored, but made afresh from the proof."""
+        return Explanation()

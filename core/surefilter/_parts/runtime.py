@@ -1,8 +1,8 @@
 """How a filter steps on data, and which data its guarantee covers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -11,11 +11,50 @@ from surefilter._errors import InputError
 from surefilter._types import Array
 
 
-@attrs.frozen(eq=False, kw_only=True, slots=False)
-class Runtime(ABC):
-    """A filter over time. Most are a LinearRuntime; subclass this for one that is not.
+@attrs.frozen(kw_only=True)
+class SignalNames:
+    """What a user calls each reading, known input and output, and the `units` of those that have one.
 
-    period          0 in continuous time, where each reading is held until the next; None if any even spacing will do
+    Where there are no names, the columns are y1.., u1.. and z1...
+    """
+
+    readings: Sequence[str] = ()
+    inputs: Sequence[str] = ()
+    outputs: Sequence[str] = ()
+    units: Mapping[str, str] = attrs.field(factory=dict)
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class TimeRuntime(ABC):
+    """What all filters over time have.
+
+    period            0 in continuous time, where each reading is held until the next; None if any even spacing will do
+    time_unit         the model's unit of time ("s", "d", ...) if it has one, for recordings with dates
+    signal_names      by which `run` finds and writes its columns
+    rounding_covered  whether the guarantee is for the sampled filter in floating point, as its C code runs
+    notes             what a user of its estimates must know
+    """
+
+    measurements: int
+    outputs: int
+    inputs: int = 0
+    period: float | None
+    time_unit: str | None = None
+    signal_names: SignalNames = SignalNames()
+    rounding_covered: bool = False
+    notes: Sequence[str] = ()
+
+    def with_proof(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
+        """This runtime with what it needs from the proof. A design calls it before running or exporting."""
+        return self
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class Runtime(TimeRuntime):
+    """A filter over time, whose bounds are constants. Most are a LinearRuntime; subclass this for one that is not.
+
+    Beside `measurements`, `outputs`, `inputs`, `period`, `time_unit`, `signal_names` and `notes` it has:
+
     extras          names of further estimates that follow the `outputs`, such as "x1"
     missing         what stands in for a missing reading: the last one ("hold"), or "zero"
     losses_covered  whether the guarantee allows for a sample that is lost in all its channels
@@ -24,14 +63,8 @@ class Runtime(ABC):
     longest_gap     in continuous time, the longest hold that counts as covered; 0 if none does
     y_range         the lowest and highest readings that the guarantee allows, as two arrays
     memory          the time in which the filter forgets a bad sample
-    time_unit       the model's unit of time ("s", "d", ...) if it has one, for recordings with dates
-    notes           what a user of its estimates must know
     """
 
-    measurements: int
-    outputs: int
-    inputs: int = 0
-    period: float | None
     extras: Sequence[str] = ()
     missing: Literal["hold", "zero"] = "hold"
     losses_covered: bool = False
@@ -40,8 +73,6 @@ class Runtime(ABC):
     longest_gap: float = np.inf
     y_range: tuple[Array, Array] | None = None
     memory: float = 0.0
-    time_unit: str | None = None
-    notes: Sequence[str] = ()
 
     @abstractmethod
     def start(self, xhat0: Array | None, y: Array) -> Any:
@@ -58,6 +89,48 @@ class Runtime(ABC):
     def c_code(self, name: str, step: float | None) -> str:
         """C99 definitions, all named from `name`, under a comment on their use."""
         raise InputError("this filter is not linear, so it has no C form. Design a linear one", "--to")
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Bands:
+    """What a BandRuntime makes of some samples. Each array has a row for each of them.
+
+    z        the estimates
+    band     the bound on each one's error at that sample; NaN in a row that the guarantee does not cover
+    doubts   for each cause that voids the guarantee, such as "an input is out of its range", the rows that have it
+    remarks  likewise for what is worth counting, but voids nothing
+    """
+
+    z: Array
+    band: Array
+    doubts: Mapping[str, Array] = attrs.field(factory=dict)
+    remarks: Mapping[str, Array] = attrs.field(factory=dict)
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class BandRuntime(TimeRuntime):
+    """A sampled filter that judges its own data, and gives each estimate a band of its own at every sample.
+
+    It must name its outputs in `signal_names`. `band_label` says what kind of bound a band is, for plots.
+    """
+
+    band_label: str = "proved band"
+
+    @abstractmethod
+    def start(self, xhat0: Array | None) -> Any:
+        """The state before the first sample, from the user's `xhat0` if any."""
+
+    @abstractmethod
+    def track(self, state: Any, y: Array, u: Array, spoilt: Array) -> tuple[Bands, Any]:
+        """Take the next samples, one period apart, and return the state after them. `state` must not be changed.
+
+        y and u have a row for each, with NaN where a value is missing. `spoilt` flags the rows that the core knows
+        to break the guarantee, such as one with a reading under a detection limit.
+        """
+
+    @abstractmethod
+    def c_code(self, name: str, step: float | None) -> str:
+        """C99 definitions, all named from `name`, under a comment on their use."""
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -78,3 +151,6 @@ class GridRuntime(ABC):
     @abstractmethod
     def c_code(self, name: str, step: float | None) -> str:
         """C99 definitions, all named from `name`, under a comment on their use."""
+
+
+AnyRuntime: TypeAlias = Runtime | BandRuntime | GridRuntime

@@ -11,14 +11,14 @@ from surefilter._errors import InputError, suggestion, under
 from surefilter._parts.problem import Problem, parts_of
 from surefilter._tables.table import entries_of, from_plain, keys_of, to_plain
 
-_NAME = re.compile(r"(\w+)\.(\w+)((?:\[\d+(?:, ?\d+)?\](?:\.\w+)?)*)")
+_NAME = re.compile(r"(\w+)\.(\w+)((?:\[\d+(?:, ?\d+)?\]|\.\w+)*)")
 
 
 def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
     """The table, and the way to the value within it. Indices count from 1, as in uncertainty.vertex[1].A[2,1]."""
     match, parts = _NAME.fullmatch(name), parts_of(problem)
     if not match:
-        raise InputError("write TABLE.KEY, or TABLE.KEY[ROW,COLUMN] for one entry", name)
+        raise InputError("write TABLE.KEY, TABLE.KEY[ROW,COLUMN] for one entry, or TABLE.KEY.NAME.KEY", name)
     heading, key, rest = match.groups()
     if heading not in parts:
         raise InputError(f"this problem has no such table. {suggestion(heading, parts)}", name)
@@ -29,6 +29,8 @@ def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
     try:
         value: Any = to_plain(parts[heading])
         for step in way if rest else ():
+            if isinstance(value, dict) and step not in value:
+                raise InputError(f"there is no '{step}' here. {suggestion(step, value)}", name)
             value = value[len(value) if step == -1 else step]
     except (LookupError, TypeError):
         raise InputError("there is no such entry. Rows and columns count from 1", name) from None

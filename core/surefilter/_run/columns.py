@@ -9,6 +9,7 @@ import numpy as np
 
 from surefilter._errors import InputError, shown, suggestion
 from surefilter._files.cells import text_of
+from surefilter._parts.runtime import SignalNames
 from surefilter._tables.expressions import Expression
 from surefilter._types import Array
 
@@ -62,6 +63,7 @@ class Request:
     measurements: int
     inputs: int = 0
     needs_time: bool = False
+    names: SignalNames = SignalNames()
     time: str | None = None
     y: Sequence[str] = ()
     u: Sequence[str] = ()
@@ -81,11 +83,15 @@ class Request:
     def layout(self, cells: Sequence[object]) -> Layout:
         """The meaning of the columns under this header. Raises NoSuchColumn if it is not the header."""
         header = [text_of(cell) for cell in cells]
+        # A model may tell T from t, and V from v, so a column that is one of its names stands for no other.
+        taken = {"t", *self.names.readings, *self.names.inputs, *self.names.outputs} if self.names.readings else set()
 
         def place(option: str, *names: str) -> int:
             for name in names:
                 places = [i for i, cell in enumerate(header) if cell == name]
-                places = places or [i for i, cell in enumerate(header) if folded(cell) == folded(name)]
+                places = places or [
+                    i for i, cell in enumerate(header) if folded(cell) == folded(name) and cell not in taken
+                ]
                 if len(places) > 1:
                     raise InputError(
                         f"columns {places[0] + 1} and {places[1] + 1} are both called '{name}'. Rename one", option
@@ -114,8 +120,9 @@ class Request:
                 return [channel(f"--{stem}", f"{stem}1", stem)]
             return [channel(f"--{stem}", f"{stem}{i + 1}") for i in range(count)]
 
-        y, u = channels("y", self.y, self.measurements), channels("u", self.u, self.inputs)
+        y = channels("y", self.y or self.names.readings, self.measurements)
+        u = channels("u", self.u or self.names.inputs, self.inputs)
         time = None
         with suppress(*[] if self.time or self.needs_time else [NoSuchColumn]):
-            time = place("--time", *[self.time] if self.time else ["t", "time"])
+            time = place("--time", self.time) if self.time else place("--time", "t", "time")
         return Layout(header, time, y, u, None if self.group is None else place("--group", self.group))

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
+from surefilter._errors import suggestion
 from surefilter._files.figures import drawn
 from surefilter._files.tables import numbered
-from surefilter._run.plots import Track, plot_tracks
+from surefilter._parts.runtime import BandRuntime, TimeRuntime
+from surefilter._run.plots import Legend, Track, plot_tracks
 from surefilter._types import Array, FilePath
 
 if TYPE_CHECKING:
@@ -22,8 +24,8 @@ class Estimates:
     """A filter's output. It converts to the array `z`, which has a row for each sample.
 
     `covered` is False where the data visibly break an assumption of the guarantee, and for as long as the filter
-    remembers that. `columns` holds further estimates and any pointwise bounds. For a 2-D filter `t` numbers
-    the rows, `z` is (row, column, entry) and `covered` is (row, column).
+    remembers that. `columns` holds the estimates that have names, and any pointwise bounds; `estimates[name]` is one
+    of them. For a 2-D filter `t` numbers the rows, `z` is (row, column, entry) and `covered` is (row, column).
     """
 
     t: Array
@@ -31,6 +33,7 @@ class Estimates:
     covered: Array
     columns: Mapping[str, Array]
     warnings: Sequence[str]
+    _legend: Legend = attrs.field(default=Legend(), repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.z, dtype=dtype, copy=copy)
@@ -39,7 +42,11 @@ class Estimates:
         return len(self.z)
 
     def __getitem__(self, index: Any) -> Any:
-        return self.z[index]
+        if not isinstance(index, str):
+            return self.z[index]
+        if index not in self.columns:
+            raise KeyError(f"{index}. {suggestion(index, self.columns)}")
+        return self.columns[index]
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -50,10 +57,18 @@ class Estimates:
         return drawn(lambda figure: plot_tracks(figure, {"": track_of(self)}), "", path)
 
 
+def legend_of(runtime: TimeRuntime) -> Legend:
+    names = runtime.signal_names
+    if isinstance(runtime, BandRuntime):
+        return Legend(names.outputs, names.units, runtime.band_label)
+    return Legend(names.outputs, names.units)
+
+
 def track_of(estimates: Estimates) -> Track:
-    return Track(estimates.t, estimates.z, estimates.covered, estimates.columns)
+    return Track(estimates.t, estimates.z, estimates.covered, estimates.columns, estimates._legend)
 
 
 def table_of(estimates: Estimates) -> dict[str, Array]:
     """The columns that `surefilter run` writes."""
-    return {"t": estimates.t, **numbered("z", estimates.z), **estimates.columns, "covered": estimates.covered}
+    unnamed = {} if estimates._legend.names else numbered("z", estimates.z)
+    return {"t": estimates.t, **unnamed, **estimates.columns, "covered": estimates.covered}

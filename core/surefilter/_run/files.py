@@ -12,7 +12,7 @@ from surefilter._errors import InputError, in_file
 from surefilter._files.atomic import replacing
 from surefilter._files.figures import drawn
 from surefilter._files.tables import numbered, table_writer, write_table
-from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime
 from surefilter._run.columns import Request
 from surefilter._run.estimates import Estimates, table_of, track_of
 from surefilter._run.grids import read_grid
@@ -29,7 +29,7 @@ PLOTTED_SUBJECTS = 8
 
 
 def run_file(
-    runtime: Runtime | GridRuntime,
+    runtime: AnyRuntime,
     bounds: Mapping[str, float],
     data: Path,
     output: Path,
@@ -52,7 +52,11 @@ def run_file(
             count, warnings, shown = grid.covered.size, list(grid.warnings), {"": track_of(grid)}
         else:
             request = Request(
-                measurements=runtime.measurements, inputs=runtime.inputs, needs_time=runtime.period == 0, **options
+                measurements=runtime.measurements,
+                inputs=runtime.inputs,
+                needs_time=runtime.period == 0,
+                names=runtime.signal_names,
+                **options,
             )
             run = _Run(runtime, bounds, xhat0, time_unit)
             with table_writer(output) as append:
@@ -68,7 +72,9 @@ def run_file(
 class _Run:
     """One filter for each subject."""
 
-    def __init__(self, runtime: Runtime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None) -> None:
+    def __init__(
+        self, runtime: Runtime | BandRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None
+    ) -> None:
         self.runtime, self.bounds, self.xhat0, self.time_unit = runtime, bounds, xhat0, time_unit
         self.filters: dict[str, LiveFilter] = {}
         self.shown: dict[str, Track] = {}
@@ -141,7 +147,7 @@ def _joined(parts: list[Track], stride: int) -> Track:
         np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
     )
     columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
-    return Track(t, z, covered, columns)
+    return Track(t, z, covered, columns, parts[0].legend)
 
 
 def _write_grid(grid: Estimates, path: Path) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +15,18 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+PANEL_INCHES = 1.3
+WIDEST_SHOWN = 5  # times the span of the estimates in their narrowest band
+
+
+class Legend(NamedTuple):
+    """The names of the entries of z, if they have any, their units, and what a band around them means."""
+
+    names: Sequence[str] = ()
+    units: Mapping[str, str] = {}
+    band: str = "certified RMS error"
+
+
 class Track(NamedTuple):
     """One subject's estimates. Each array has a row for each sample."""
 
@@ -22,17 +34,21 @@ class Track(NamedTuple):
     z: Array
     covered: Array
     columns: Mapping[str, Array]
+    legend: Legend
 
 
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     """A panel for each entry of z. A lone subject has the name ""."""
     first = next(iter(subjects.values()))
-    count = min(first.z.shape[-1], MOST_PANELS)
+    names, units, band_label = first.legend
+    count = len(names) or min(first.z.shape[-1], MOST_PANELS)
     if first.z.ndim == 3:
         _plot_grids(figure, first.z[..., :count])
         return
+    figure.set_figheight(max(figure.get_figheight(), PANEL_INCHES * count))
     panels = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
     for i, panel in enumerate(panels):
+        name = names[i] if names else f"z{i + 1}"
         for number, (subject, track) in enumerate(subjects.items()):
             t = track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
             z, colour, label = track.z[:, i], f"C{number}", subject.replace("$", r"\$")[:20] or "estimate"
@@ -40,11 +56,12 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
             if len(subjects) > 1:
                 panel.plot(t[~track.covered], z[~track.covered], "x", color=colour)
                 continue
-            if "bound" in track.columns and track.covered.any():
-                low, high = z - track.columns["bound"], z + track.columns["bound"]
-                panel.fill_between(t, low, high, color=colour, alpha=0.15, linewidth=0, label="certified RMS error")
+            band = track.columns.get(f"bound_{name}", track.columns.get("bound"))
+            if band is not None and track.covered.any():
+                panel.fill_between(t, z - band, z + band, color=colour, alpha=0.2, linewidth=0, label=band_label)
+                _keep_in_view(panel, z, band)
             _shade_uncovered(panel, t, track.covered)
-        panel.set_ylabel(f"z{i + 1}")
+        panel.set_ylabel(f"{name} ({units[name]})" if units.get(name) else name, parse_math=False)
     panels[0].legend(loc="best", ncols=4, title="first subjects; x: not covered" if len(subjects) > 1 else None)
     panels[-1].set_xlabel("time")
     if first.t.dtype.kind == "M":
@@ -56,6 +73,13 @@ def _plot_grids(figure: Figure, z: Array) -> None:
         figure.colorbar(panel.imshow(z[..., i]), shrink=0.7)
         panel.set(title=f"estimate of z{i + 1}", xlabel="column j", ylabel="row i")
         panel.grid(False)
+
+
+def _keep_in_view(panel: Axes, z: Array, band: Array) -> None:
+    """A band can be vast at the start, and would flatten all that follows."""
+    reach = WIDEST_SHOWN * (np.ptp(z) + np.nanmin(band))
+    if 0 < reach < np.nanmax(band):
+        panel.set_ylim(z.min() - reach, z.max() + reach)
 
 
 def _shade_uncovered(panel: Axes, t: Array, covered: Array) -> None:

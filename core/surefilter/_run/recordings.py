@@ -228,7 +228,10 @@ def _array_columns(path: Path, request: Request) -> dict[str, Array]:
 def _by_position(array: Array, request: Request) -> dict[str, Array]:
     if request.y:
         return {f"c{i + 1}": column for i, column in enumerate(array.T)}
-    names = [*(f"y{i + 1}" for i in range(request.measurements)), *(f"u{i + 1}" for i in range(request.inputs))]
+    names = [
+        *(request.names.readings or (f"y{i + 1}" for i in range(request.measurements))),
+        *(request.names.inputs or (f"u{i + 1}" for i in range(request.inputs))),
+    ]
     if array.shape[1] not in (len(names) + 1, len(names) + request.needs_time):
         raise InputError(
             f"the array has {array.shape[1]} columns, and this filter takes {', '.join(['t', *names])}. "

@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
-from surefilter._parts.runtime import GridRuntime, Runtime
+from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime, TimeRuntime
+from surefilter._run.bands import tracked
 from surefilter._run.coverage import doubts_about, pointwise_bounds
-from surefilter._run.estimates import Estimates
-from surefilter._run.timing import UNITS, BadSample, Timekeeper
+from surefilter._run.estimates import Estimates, legend_of
+from surefilter._run.named import by_position
+from surefilter._run.timing import UNITS, BadSample, Doubts, Timekeeper
 from surefilter._tables.values import to_array
 from surefilter._types import Array
 
@@ -21,9 +23,7 @@ from surefilter._types import Array
 class LiveFilter:
     """A filter that takes its samples as they come. Get one from `Design.start`."""
 
-    def __init__(
-        self, runtime: Runtime | GridRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None
-    ) -> None:
+    def __init__(self, runtime: AnyRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None) -> None:
         self._runtime, self._bounds = runtime, bounds
         with under("xhat0"):
             self._xhat0 = None if xhat0 is None else to_array(xhat0).ravel()
@@ -38,18 +38,23 @@ class LiveFilter:
         self._unread: Any = True  # for each channel
         self._doubted_until = -math.inf
         self._doubts: Counter[str] = Counter()
+        self._remarks: Counter[str] = Counter()
         self._rows = self._uncovered = 0
         self._reached: Array | None = None  # the columns of a grid that a missing reading has reached
         self.covered = True
         """Whether the guarantee covers the latest estimate."""
+        self.latest: dict[str, float] = {}
+        """The latest value of each of the estimates' `columns`, such as "bound" or "bound_soc"."""
 
     def step(self, y: Any, t: Any = None, u: Any = None) -> Array:
         """The estimate after one more sample, or for a 2-D filter one more row. NaN marks a missing reading."""
-        z: Array = self.run([y], None if t is None else [t], None if u is None else [u]).z[0]
+        z: Array = self.run(*map(_as_one_row, (y, t, u))).z[0]
         return z
 
     def run(self, y: Any, t: Any = None, u: Any = None) -> Estimates:
         """Take the next samples, one in each row. Bad ones raise InputError and leave the filter as it was."""
+        if isinstance(self._runtime, TimeRuntime):
+            y, t, u = by_position(self._runtime, y, t, u)
         try:
             return self._run(y, t, u, None)
         except BadSample as error:
@@ -73,12 +78,44 @@ class LiveFilter:
         u = np.zeros((len(y), 0)) if u is None else _samples(u, runtime.inputs, "u")
         if len(u) != len(y):
             raise InputError(f"there are {len(u)} rows, and y has {len(y)}. Give one for each sample", "u")
-        clock, shown, elapsed = self._clock.after(t, len(y))
+        clock, shown, elapsed, clock_doubts = self._clock.after(t, len(y))
+        if isinstance(runtime, BandRuntime):
+            z, covered, columns = self._run_bands(runtime, elapsed, y, u, censored, clock_doubts)
+        else:
+            z, covered, columns = self._run_plain(runtime, elapsed, y, u, censored, clock_doubts)
+        self._clock, self.covered = clock, bool(covered[-1])
+        self._rows += len(covered)
+        self._uncovered += len(covered) - int(covered.sum())
+        self.latest = {name: float(column[-1]) for name, column in columns.items()}
+        return Estimates(shown, z, covered, columns, self.warnings, legend_of(runtime))
+
+    def _run_bands(
+        self, runtime: BandRuntime, steps: Array, y: Array, u: Array, censored: Array | None, clock_doubts: Doubts
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        state = runtime.start(self._xhat0) if self._rows == 0 else self._state
+        known = {"a reading is under a detection limit": np.zeros(len(y), bool) if censored is None else censored}
+        known |= clock_doubts
+        spoilt = np.logical_or.reduce(list(known.values()))
+        with np.errstate(all="ignore"):
+            bands, state = tracked(runtime, state, (steps - self._clock.steps - 1).astype(int), y, u, spoilt)
+        _require_finite(bands.z)
+        self._state = state
+        doubts = {**known, **bands.doubts}
+        self._doubts += Counter({reason: int(rows.sum()) for reason, rows in doubts.items()})
+        self._remarks += Counter({remark: int(rows.sum()) for remark, rows in bands.remarks.items()})
+        columns: dict[str, Array] = {}
+        for name, estimate, band in zip(runtime.signal_names.outputs, bands.z.T, bands.band.T, strict=True):
+            columns |= {name: estimate, f"bound_{name}": band}
+        return bands.z, ~np.isnan(bands.band[:, 0]), columns
+
+    def _run_plain(
+        self, runtime: Runtime, elapsed: Array, y: Array, u: Array, censored: Array | None, clock_doubts: Doubts
+    ) -> tuple[Array, Array, dict[str, Array]]:
         missing, before = np.isnan(y), self._last
         gaps = np.diff(elapsed, prepend=elapsed[0] if before is None else before[0])
-        doubts = doubts_about(runtime, y, u, missing, gaps, censored)
+        doubts = {**doubts_about(runtime, y, u, missing, gaps, censored), **clock_doubts}
         doubts["the filter has only just started"] = (gaps == 0) & (not runtime.start_covered)
-        unread = np.logical_and.accumulate(missing) & self._unread if missing[0].any() else missing[:1]
+        unread: Any = np.logical_and.accumulate(missing) & self._unread if missing[0].any() else missing[:1]
         if runtime.holds_covered and unread.any():
             doubts["a channel has had no reading yet"] = unread.any(axis=1)
 
@@ -90,19 +127,15 @@ class LiveFilter:
         with np.errstate(all="ignore"):
             z, state = _advance(runtime, state, *rows)
         z = z[-len(y) :]
-        if not np.isfinite(z).all():
-            raise BadSample(
-                "the estimate overflows. Check the readings' size and the gap before it",
-                "y",
-                np.isfinite(z).all(axis=1).argmin(),
-            )
+        _require_finite(z)
 
-        self._clock, self._state, self._unread = clock, state, unread[-1]
+        self._state, self._unread = state, unread[-1]
         self._last = tuple(column[-1].copy() for column in rows)
         covered = self._covered(elapsed, doubts, runtime.memory)
-        columns = dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
+        columns = dict(zip(runtime.signal_names.outputs, z.T, strict=False))
+        columns |= dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
         columns |= {name: np.where(covered, bound, np.nan) for name, bound in pointwise_bounds(self._bounds).items()}
-        return Estimates(shown, z[:, : runtime.outputs], covered, columns, self.warnings)
+        return z[:, : runtime.outputs], covered, columns
 
     def _covered(self, elapsed: Array, doubts: Mapping[str, Array], memory: float) -> Array:
         until = np.full(len(elapsed), self._doubted_until)
@@ -112,9 +145,7 @@ class LiveFilter:
                 until[rows] = elapsed[rows] + memory
         until = np.maximum.accumulate(until)
         covered: Array = elapsed > until
-        self._doubted_until, self.covered = until[-1], bool(covered[-1])
-        self._rows += len(covered)
-        self._uncovered += len(covered) - int(covered.sum())
+        self._doubted_until = until[-1]
         return covered
 
     def _run_grid(self, runtime: GridRuntime, y: Any) -> Estimates:
@@ -152,6 +183,8 @@ def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
     doubts = sum((live._doubts for live in filters), Counter[str]())
     rows, uncovered = sum(live._rows for live in filters), sum(live._uncovered for live in filters)
     warnings = list(filters[0]._runtime.notes)
+    remarks = sum((live._remarks for live in filters), Counter[str]())
+    warnings += [f"At {count} of {rows} samples, {remark}." for remark, count in sorted(remarks.items())]
     if uncovered:
         causes = "; ".join(f"at {count}, {reason}" for reason, count in sorted(doubts.items()))
         lingering = " The rest follow these within the filter's memory." if uncovered > doubts.total() else ""
@@ -169,6 +202,18 @@ def _advance(runtime: Runtime, state: Any, t: Array, y: Array, u: Array, missing
     y = np.where(absent & (runtime.missing == "zero"), 0.0, y[latest])
     z, state = runtime.advance(state, steps, y, u[latest], missing[latest] | absent)
     return z[~absent[:, 0]], state
+
+
+def _as_one_row(sample: Any) -> Any:
+    if isinstance(sample, Mapping):
+        return {name: [value] for name, value in sample.items()}
+    return None if sample is None else [sample]
+
+
+def _require_finite(z: Array) -> None:
+    finite = np.isfinite(z).all(axis=1)
+    if not finite.all():
+        raise BadSample("the estimate overflows. Check the readings' size and the gap before it", "y", finite.argmin())
 
 
 def _floats(values: Any, key: str) -> Array:

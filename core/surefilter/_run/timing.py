@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import datetime
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -12,6 +13,8 @@ from surefilter import _limits
 from surefilter._errors import InputError
 from surefilter._files.cells import universal
 from surefilter._types import Array
+
+Doubts: TypeAlias = Mapping[str, Array]  # for each reason to doubt the guarantee, the rows that have it
 
 JITTER = 0.05  # of a period; recorded times are rounded, and real clocks wander
 DRIFT = 1e-3  # of the time elapsed
@@ -42,15 +45,15 @@ class Timekeeper:
     latest: float | None = None  # the last time, from the origin
     steps: float = -1  # the last step of a discrete filter
 
-    def after(self, t: Any, count: int) -> tuple[Timekeeper, Array, Array]:
-        """The keeper after `count` more samples, their times as given, and the filter's own time for each."""
+    def after(self, t: Any, count: int) -> tuple[Timekeeper, Array, Array, Doubts]:
+        """The keeper after `count` more samples, their times as given, the filter's own times, and the clock's doubts."""
         if t is None:
             if self.period == 0:
                 raise InputError("a continuous filter needs the time of each sample. Give t", "t")
             if self.origin is not None:
                 raise InputError("earlier samples had times, so these need them too", "t")
             steps = self.steps + 1 + np.arange(count, dtype=float)
-            return attrs.evolve(self, steps=steps[-1]), steps * (self.period or 1), steps
+            return attrs.evolve(self, steps=steps[-1]), steps * (self.period or 1), steps, {}
         if self.origin is None and self.steps >= 0:
             raise InputError("earlier samples had no times, so these can have none", "t")
         given = _times(t, count)
@@ -71,7 +74,7 @@ class Timekeeper:
             raise BadSample(message, "t", (gaps <= 0).argmax() + first)
         keeper = attrs.evolve(self, origin=origin, latest=float(elapsed[-1]))
         if self.period == 0:
-            return keeper, given, elapsed
+            return keeper, given, elapsed, {}
         period = self.period or (_usual_gap(gaps) if len(gaps) else None)
         steps = self.steps + np.cumsum(np.concatenate([[1.0] * first, _whole_steps(gaps, period or 1.0, first)]))
         if self.period is None and steps[-1]:
@@ -79,7 +82,7 @@ class Timekeeper:
         off = np.abs(elapsed - steps * (period or 1.0)) > 0.5 * (period or 1.0) + DRIFT * elapsed
         if self.period and off.any():
             raise _other_period(float(elapsed[-1] / steps[-1]), self.period, off.argmax())
-        return attrs.evolve(keeper, period=period, steps=steps[-1]), given, steps
+        return attrs.evolve(keeper, period=period, steps=steps[-1]), given, steps, {}
 
 
 def _times(t: Any, count: int) -> Array:

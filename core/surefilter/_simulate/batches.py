@@ -55,6 +55,7 @@ class Sample:
     error: Array | None = None  # z - zhat, if it is known more exactly than by subtracting
     kept: Mapping[str, Array] = attrs.field(factory=dict)  # more signals, kept for a few paths
     averaged: Mapping[str, Array] = attrs.field(factory=dict)  # more signals, averaged over all paths
+    largest: Mapping[str, Array] = attrs.field(factory=dict)  # more signals, of which the largest over all is kept
 
 
 Samples: TypeAlias = Callable[[int, np.random.Generator], Iterator[Sample]]  # of so many paths
@@ -68,19 +69,21 @@ def signals_of(
     jobs = [(samples, clock, count, batch, seed, kept_paths) for batch, count in enumerate(counts)]
     results = executor.map(_batch, *zip(*jobs, strict=True)) if executor else itertools.starmap(_batch, jobs)
     signals = {"t": clock.times}
-    for kept, sums in results:
+    for kept, sums, peaks in results:
         signals |= kept | {name: signals.get(name, 0) + total / paths for name, total in sums.items()}
+        signals |= {name: np.maximum(signals.get(name, peak), peak) for name, peak in peaks.items()}
     return signals
 
 
 def _batch(
     samples: Samples, clock: Clock, paths: int, batch: int, seed: int, kept_paths: int
-) -> tuple[dict[str, Array], dict[str, Array]]:
-    """The first paths of the first batch, and sums over the paths."""
+) -> tuple[dict[str, Array], dict[str, Array], dict[str, Array]]:
+    """The first paths of the first batch, and sums and maxima over the paths."""
     rng = np.random.default_rng([seed, batch])
     keep = min(kept_paths, paths)
     kept: dict[str, Array] = {}
     sums: dict[str, Array] = {}
+    peaks: dict[str, Array] = {}
     with np.errstate(all="ignore"):
         for k, sample in zip(range(clock.steps), samples(paths, rng), strict=False):
             error = sample.z - sample.zhat if sample.error is None else sample.error
@@ -94,6 +97,9 @@ def _batch(
                 _require_room(clock.steps * sum(keep * len(v) for v in shown.values()))
                 kept = {name: np.empty((clock.steps, len(value), keep)) for name, value in shown.items()}
                 sums = {name: np.empty((clock.steps, len(value))) for name, value in (squares | averaged).items()}
+                peaks = {name: np.empty((clock.steps, len(value))) for name, value in sample.largest.items()}
+            for name, value in sample.largest.items():
+                peaks[name][k] = value.max(axis=1)
             for name, value in shown.items():
                 kept[name][k] = value[:, :keep]
             for name, value in squares.items():
@@ -104,7 +110,7 @@ def _batch(
                 log.info(
                     "simulating paths %d to %d: step %d of %d", batch * BATCH + 1, batch * BATCH + paths, k, clock.steps
                 )
-    return kept, sums
+    return kept, sums, peaks
 
 
 _NONE, _ALL = np.zeros((1, 1)), np.ones((1, 1))

@@ -36,6 +36,7 @@ class MonteCarlo(Simulator):
 
     Its `signals` are "t"; "z", "zhat", "y" and the samples' `kept`, as (time, entry, path) for a few paths;
     and "square_error", "square_disturbance", "counted" and the samples' `averaged`, as (time, entry) means.
+    The samples' `largest` are (time, entry) maxima.
     """
 
     horizon: float | None = number(None, above=0)

@@ -20,7 +20,7 @@ from surefilter._design.result import Design, runtime_of
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._numerics.quiet import numerics
 from surefilter._parts.problem import Problem, to_document
-from surefilter._parts.runtime import Runtime
+from surefilter._parts.runtime import TimeRuntime
 from surefilter._parts.solver import Solver
 from surefilter._types import Array
 from surefilter.testing._changes import in_units, with_matrices
@@ -51,6 +51,12 @@ class Conformance:
         """The same problem in other units. Override it where more than matrices must change."""
         sizes = problem.sizes
         return in_units(problem, {name: 10 ** rng.uniform(-3, 3, sizes[name]) for name in self.units if name in sizes})
+
+    def with_wilder_plant(self, problem: Problem) -> Problem:
+        """The problem with a plant so much worse that no proof can serve both. Override it if it has no matrices."""
+        plant = problem.plant
+        uncertainty = problem.uncertainty and with_matrices(problem.uncertainty, plant, _inflated)
+        return attrs.evolve(problem, plant=with_matrices(plant, plant, _inflated), uncertainty=uncertainty)
 
     def test_enough_problems_are_certified(self) -> None:
         counts = Counter(result.status for result in self._designs())
@@ -85,7 +91,7 @@ class Conformance:
 
     def test_tampering_is_refused(self) -> None:
         for result in self._certified()[:FEW]:
-            for what, tampered in _tamperings(result):
+            for what, tampered in _tamperings(result, self.with_wilder_plant):
                 try:
                     status = verify(tampered()).status
                 except InputError:
@@ -118,7 +124,7 @@ class Conformance:
         for result in self._certified()[:FEW]:
             simulation = simulate(result)
             signals = simulation.signals
-            if isinstance(runtime_of(result), Runtime):
+            if isinstance(runtime_of(result), TimeRuntime):
                 y, zhat = signals["y"][..., 0], signals["zhat"][..., 0]
                 u = signals["u"][..., 0] if "u" in signals else None
                 xhat0 = getattr(simulation.problem.simulation, "xhat0", None)
@@ -177,28 +183,26 @@ def _drawn(strategy: SearchStrategy[Problem], count: int) -> list[Problem]:
     return problems[:: max(1, len(problems) // count)][:count]
 
 
-def _tamperings(result: Design) -> Iterator[tuple[str, Callable[[], Design]]]:
+def _tamperings(
+    result: Design, with_wilder_plant: Callable[[Problem], Problem]
+) -> Iterator[tuple[str, Callable[[], Design]]]:
     """Changes so gross that the claim, or its proof, must be false."""
     problem, bare = result.problem, attrs.evolve(result, worst_cases={})
     assert result.filter is not None
     delivered, plant = result.filter, problem.plant
 
-    def inflated(_: Any, M: Array) -> Array:
-        return 1e3 * (np.abs(M) + np.abs(M).max(initial=0) + 1) if np.isfinite(M).all() else M
-
     def with_filter() -> Design:
-        changed = with_matrices(delivered, plant, lambda key, M: inflated(key, M) if key.designed else M)
+        changed = with_matrices(delivered, plant, lambda key, M: _inflated(key, M) if key.designed else M)
         return attrs.evolve(bare, problem=attrs.evolve(problem, filter=changed), filter=changed)
-
-    def with_plant() -> Design:
-        parts: dict[str, Any] = {"plant": with_matrices(plant, plant, inflated)}
-        parts["uncertainty"] = problem.uncertainty and with_matrices(problem.uncertainty, plant, inflated)
-        return attrs.evolve(bare, problem=attrs.evolve(problem, **parts))
 
     for measure, attained in result.lower_bounds.items():
         if attained > 0:
             lowered = {**result.bounds, measure: 0.99 * attained}
             yield "bound", lambda lowered=lowered: attrs.evolve(bare, bounds=lowered)  # type: ignore[misc]
     yield "filter", with_filter
-    yield "plant", with_plant
+    yield "plant", lambda: attrs.evolve(bare, problem=with_wilder_plant(problem))
     yield "witness", lambda: attrs.evolve(bare, witness={name: -M for name, M in result.witness.items()})
+
+
+def _inflated(_: Any, M: Array) -> Array:
+    return 1e3 * (np.abs(M) + np.abs(M).max(initial=0) + 1) if np.isfinite(M).all() else M

@@ -1,0 +1,32 @@
+"""Feeding a filter that makes its own bands: it sees every period, also those for which there is no row."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from surefilter._parts.runtime import BandRuntime, Bands
+from surefilter._types import Array
+
+SLICE = 20_000  # periods at once, so that a long gap takes no more memory than a chunk of a recording
+
+
+def tracked(runtime: BandRuntime, state: Any, steps: Array, y: Array, u: Array, spoilt: Array) -> tuple[Bands, Any]:
+    """The bands of these rows, and the state after them. `steps` numbers each row's period, where 0 is the next one.
+
+    In a period without a row, every reading and input is missing. What happened there counts for the row after it.
+    """
+    z, band = np.empty((2, len(steps), runtime.outputs))
+    doubts: dict[str, Array] = defaultdict(lambda: np.zeros(len(steps), bool))
+    remarks: dict[str, Array] = defaultdict(lambda: np.zeros(len(steps), bool))
+    for first in range(0, steps[-1] + 1, SLICE):
+        periods = np.arange(first, min(first + SLICE, steps[-1] + 1))
+        rows = np.searchsorted(steps, periods)  # each period's own row, or the next one
+        present = steps[rows] == periods
+        readings, inputs = (np.where(present[:, None], values[rows], np.nan) for values in (y, u))
+        found, state = runtime.track(state, readings, inputs, spoilt[rows] & present)
+        z[rows[present]], band[rows[present]] = found.z[present], found.band[present]
+        for gathered, flags in (doubts, found.doubts), (remarks, found.remarks):
+            for reason, flagged in flags.items():
+                gathered[reason][rows[flagged]] = True
+    return Bands(z=z, band=band, doubts=dict(doubts), remarks=dict(remarks)), state

@@ -145,6 +145,39 @@ class Conformance:
         return [result for result in self._designs() if result.status == "certified"]
 
 
+class NoWorseThanZero(Conformance):
+    """`Conformance`, and the check that no default design is over 1 % worse than estimating zero.
+
+    awkward  a strategy for further problems, which only this check tries: see `awkward_plants`
+    """
+
+    awkward: ClassVar[SearchStrategy[Problem] | None] = None
+
+    def test_a_default_is_no_worse_than_zero(self) -> None:
+        further = [] if self.awkward is None else _drawn(self.awkward, _count(type(self)))
+        compared = [assert_no_worse_than_zero(result) for result in [*self._designs(), *map(design, further)]]
+        assert any(compared), "no default design had a bound for estimating zero, so nothing was compared"
+
+
+def assert_no_worse_than_zero(result: Design) -> bool:
+    """Where estimating zero has a bound, a default design must be certified and no worse. False if none applies."""
+    problem = result.problem
+    if problem.filter.given or getattr(problem.certificate, "method", None) == "paper":
+        return False
+    baseline = result.baseline
+    if result.status != "certified" and (zero := problem.filter.zero(problem)) is not None:
+        status = design(attrs.evolve(problem, filter=zero), falsify=False).status
+        assert status != "certified", f"estimating zero is certified, but not the default:\n{result.to_json()}"
+    shared = [measure for measure in result.bounds if baseline and measure in baseline.bounds]
+    if baseline is None or not shared:
+        return False
+    # A design for several measures may trade one for another, so it is worse only if it is worse in all.
+    assert any(result.bounds[m] <= (1 + SAME_BOUND) * baseline.bounds[m] for m in shared), (
+        f"{baseline.name} has {dict(baseline.bounds)}, and the default {dict(result.bounds)}:\n{result.to_json()}"
+    )
+    return True
+
+
 def _count(suite: type[Conformance]) -> int:
     return int(os.environ.get(DEEP) or suite.count)
 

@@ -10,6 +10,7 @@ from surefilter._numerics.systems import (
     frequency_rule,
     hidden_mode,
     lyapunov,
+    mode_states,
     mode_text,
     peak,
     resolvent,
@@ -52,7 +53,7 @@ __all__ = [
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
-    "unstable_mode", "unstable_root",
+    "mode_states", "unstable_mode", "unstable_root",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
 ]  # fmt: skip

@@ -28,7 +28,7 @@ solver = click.option(
     help="auto (the default), clarabel, cvxopt, picos, or a solver that PICOS knows.",
 )
 no_falsify = click.option(
-    "--no-falsify", is_flag=True, help="Skip the worst-case search and the bound of estimating zero."
+    "--no-falsify", is_flag=True, help="Skip the worst-case search and the comparison with estimating zero."
 )
 scheduler = click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 
@@ -53,7 +53,7 @@ def _present(result: Design, as_json: bool, report: Path | None) -> None:
     default=_limits.SOLVER_SECONDS,
     metavar="SECONDS",
     show_default=True,
-    help="The solvers' budget.",
+    help="The budget of the search, the proof and the worst-case search together.",
 )
 def design(
     problem: str,
@@ -82,7 +82,7 @@ def design(
 def verify(design: Path, as_json: bool, report: Path | None) -> None:
     """Prove the certified bounds of DESIGN again, from that file alone and with no solver.
 
-    The attained error and the bound of estimating zero are shown as the file records them.
+    The attained error and the bound of estimating zero are not proved, and are marked as recorded.
     """
     require_outputs([design], report)
     _present(sf.verify(design), as_json, report)

@@ -33,6 +33,7 @@ def design_text(design: Record) -> str:
         "bounds": design.bounds,
         "lower_bounds": design.lower_bounds,
         "baseline": design.baseline and attrs.asdict(design.baseline, recurse=False),
+        "only_recorded": ["lower_bounds", "worst_cases", "baseline"],
         "guarantee": design.guarantee,
         "warnings": design.warnings,
         "worst_cases": {m: {"description": c.description, "details": c.details} for m, c in design.worst_cases.items()},

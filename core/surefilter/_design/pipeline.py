@@ -2,7 +2,8 @@
 
 import logging
 from concurrent.futures import Executor
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +15,29 @@ from surefilter._design.design_file import REDO, read_claim
 from surefilter._design.problem_file import load
 from surefilter._design.result import Design, delivered_problem, simulation_of
 from surefilter._errors import Infeasible, InputError, SoundnessError, Unverified, in_file, under
-from surefilter._numerics.deadline import time_limited
+from surefilter._numerics.deadline import OutOfTime, seconds_left, stopped_when_late, time_limited
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.systems import mode_text, unstable_mode
 from surefilter._parts.certificate import Baseline
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof, check
 from surefilter._parts.simulator import Simulation, WorstCase
-from surefilter._parts.solver import Solver, searched
+from surefilter._parts.solver import Solver, proofs_so_far, searched
 from surefilter._prove.checker import Malformed
 from surefilter._run.linear import LinearRuntime
+from surefilter._solve.ladder import OUT_OF_TIME
 from surefilter._tables.values import to_number
 from surefilter._types import FilePath
 
 log = logging.getLogger("surefilter")
 
 ROUNDING = 1e-9  # an attained error is computed in floating point
+WORSE = 1.009  # times the bound of estimating zero: a design above this gives way to it
+FAILURES = (Infeasible, Unverified, InputError, np.linalg.LinAlgError, OverflowError)
 
 
 def design(
-    problem: Problem | FilePath,
+    problem: Problem | FilePath | Any,
     *,
     solver: str = "auto",
     falsify: bool = True,
@@ -41,42 +45,95 @@ def design(
 ) -> Design:
     """Design a filter, or certify the given one, and prove its bounds.
 
-    `problem` may also be a file or an example's name. `falsify=False` skips the search for a worst case and the
-    bound of estimating zero. `time_limit` is the solvers' budget in seconds.
+    `problem` may also be a file, an example's name, or a plant alone. `falsify=False` skips the search for a worst
+    case, and the comparison with estimating zero. `time_limit` is the budget of all the work, in seconds.
     """
     with under("time_limit"):
-        if to_number(time_limit, infinite=True) <= 0:
+        seconds = to_number(time_limit, infinite=True)
+        if seconds <= 0:
             raise InputError("this must be a positive number of seconds")
-    searcher = Solver(solver, time_limit)
-    with (
-        nullcontext() if isinstance(problem, Problem) else in_file(problem),
-        numerics(),
-        time_limited(to_number(time_limit, infinite=True)),
-    ):
-        problem = problem if isinstance(problem, Problem) else load(problem)
-        try:
-            _require_stable_filter(problem)
-            proof = searched(problem, searcher)
-        except Infeasible as reason:
-            return Design(problem, "infeasible", str(reason))
-        except Unverified as reason:
-            return Design(problem, "unverified", str(reason))
-        except (np.linalg.LinAlgError, OverflowError) as error:
-            return Design(
-                problem, "unverified", f"floating point failed ({error}). Choose units that bring the data nearer 1"
-            )
-        result = Design(problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness))
-        if not falsify:
-            return result
-        return attrs.evolve(
-            result, worst_cases=_worst_cases(proof), baseline=_baseline(proof, Solver(solver, time_limit))
-        )
+    is_file = isinstance(problem, str | bytes | PathLike)
+    with time_limited(seconds):
+        searcher = Solver(solver, seconds)
+        with in_file(problem) if is_file else nullcontext(), numerics():
+            if not isinstance(problem, Problem):
+                problem = load(problem) if is_file else Problem(problem)
+            return _designed(problem, searcher, falsify)
+
+
+def _designed(problem: Problem, solver: Solver, falsify: bool) -> Design:
+    try:
+        proof = _best_in_time(problem, solver)
+    except (Infeasible, Unverified) as failure:
+        # Where estimating zero can be proved a filter exists, so it was only the search that failed.
+        rescue = _zero_proof(problem, solver)
+        if rescue is None:
+            return Design(problem, "infeasible" if isinstance(failure, Infeasible) else "unverified", str(failure))
+        log.warning("The search for a filter failed, so the estimate is zero. Its reason was: %s", failure)
+        proof = rescue
+    cases, baseline = {}, None
+    if falsify:
+        cases = _worst_cases(proof)
+        baseline = _baseline(proof.problem, solver)
+        rivals = proofs_so_far(problem, solver) if _is_default(problem) else []
+        if (better := _plainly_better(proof, rivals, baseline)) is not None:
+            proof, cases = better, _worst_cases(better)
+    return Design(
+        problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness), cases, baseline
+    )
+
+
+def _best_in_time(problem: Problem, solver: Solver) -> Proof:
+    """The certificate's proof or, if its search has to be stopped, the best that it had found."""
+    try:
+        proof = stopped_when_late(lambda: _search(problem, solver))
+    except OutOfTime:
+        if not (proofs := proofs_so_far(problem, solver)):
+            raise Unverified(OUT_OF_TIME) from None
+        proof = min(proofs, key=lambda proof: (-len(proof.bounds), sum(proof.bounds.values())))
+    except (np.linalg.LinAlgError, OverflowError) as error:
+        raise Unverified(f"floating point failed ({error}). Choose units that bring the data nearer 1") from None
+    if not seconds_left():
+        log.warning("The time ran out during the search. The bound is proved, but more time may give a lower one.")
+    return proof
+
+
+def _search(problem: Problem, solver: Solver) -> Proof:
+    _require_stable_filter(problem)
+    return searched(problem, solver)
+
+
+def _is_default(problem: Problem) -> bool:
+    """Whether the filter is ours to choose. A paper's method gives the paper's filter, however poor."""
+    return not problem.filter.given and getattr(problem.certificate, "method", None) != "paper"
+
+
+def _zero_proof(problem: Problem, solver: Solver) -> Proof | None:
+    """The proof for estimating zero, if that may stand in for a design."""
+    if not _is_default(problem) or not seconds_left():
+        return None
+    zero = problem.filter.zero(problem)
+    if zero is None:
+        return None
+    with suppress(*FAILURES, OutOfTime):
+        proof = stopped_when_late(lambda: searched(attrs.evolve(problem, filter=zero), solver))
+        return proof if proof in proofs_so_far(problem, solver) else None
+    return None
+
+
+def _plainly_better(proof: Proof, others: list[Proof], baseline: Baseline | None) -> Proof | None:
+    """The baseline's own proof, if it is among `others` and beats `proof` in every measure."""
+    for other in others:
+        is_baseline = baseline is not None and dict(other.bounds) == dict(baseline.bounds)
+        if is_baseline and all(bound > WORSE * other.bounds.get(m, np.inf) for m, bound in proof.bounds.items()):
+            return other
+    return None
 
 
 def verify(source: Design | FilePath) -> Design:
     """Read a design file and prove its bounds again, with no solver. If that fails, the status is "unverified"."""
     with nullcontext() if isinstance(source, Design) else in_file(source), numerics():
-        claim = source if isinstance(source, Design) else Design(**read_claim(Path(source)))
+        claim = source if isinstance(source, Design) else Design(**read_claim(Path(source)), recorded=True)
         if claim.status != "certified":
             return claim
         try:
@@ -108,17 +165,21 @@ def simulate(design: Design | FilePath, *, executor: Executor | None = None, **k
 
 def _require_stable_filter(problem: Problem) -> None:
     runtime = problem.filter.runtime(problem) if problem.filter.given else None
-    if (
-        isinstance(runtime, LinearRuntime)
-        and (mode := unstable_mode(runtime.A, discrete=runtime.period != 0)) is not None
-    ):
+    if not isinstance(runtime, LinearRuntime):
+        return
+    discrete = runtime.period != 0
+    mode = unstable_mode(runtime.A, discrete=discrete)
+    if mode is not None and unstable_mode(runtime.A, discrete=discrete, exactly=True) is not None:
         raise Infeasible(f"the given filter is unstable: it has the mode {mode_text(mode)}. Correct it, or design one")
 
 
 def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
     log.info("searching for the worst case")
     try:
-        found = proof.problem.simulation.falsify(proof.problem, list(proof.bounds))
+        found = stopped_when_late(lambda: proof.problem.simulation.falsify(proof.problem, list(proof.bounds)))
+    except OutOfTime:
+        log.warning("The time ran out before a worst case was found. The certified bound stands.")
+        return {}
     except np.linalg.LinAlgError as error:
         log.warning("The search for a worst case failed (%s). The certified bound stands.", error)
         return {}
@@ -138,10 +199,13 @@ def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
     return cases
 
 
-def _baseline(proof: Proof, solver: Solver) -> Baseline | None:
+def _baseline(problem: Problem, solver: Solver) -> Baseline | None:
     log.info("bounding the error without a filter")
-    try:
-        baseline = proof.problem.certificate.baseline(proof.problem, solver)
-    except (Infeasible, Unverified, InputError, np.linalg.LinAlgError):
+    baseline = None
+    if seconds_left():
+        with suppress(*FAILURES, OutOfTime):
+            baseline = stopped_when_late(lambda: problem.certificate.baseline(problem, solver))
+    if not seconds_left():  # a search that was cut short would flatter the filter
+        log.warning("The time ran out before the filter was compared with doing without one.")
         return None
     return baseline and Baseline(baseline.name, {m: float(b) for m, b in baseline.bounds.items() if np.isfinite(b)})

@@ -11,6 +11,7 @@ from typing import Any
 import attrs
 
 from surefilter._design.design_file import design_text
+from surefilter._design.verdicts import gain_warnings, rounding_warnings
 from surefilter._errors import InputError, suggestion, under
 from surefilter._export.c_header import c_header
 from surefilter._export.models import control_model, scipy_model, write_mat
@@ -20,17 +21,17 @@ from surefilter._export.summary import design_summary
 from surefilter._files.atomic import write_text
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
+from surefilter._numerics.systems import spectral_radius
 from surefilter._parts.certificate import Baseline, Explanation
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.problem import Problem
 from surefilter._parts.runtime import AnyRuntime, TimeRuntime
 from surefilter._parts.simulator import Simulation, WorstCase
 from surefilter._run.estimates import Estimates
+from surefilter._run.linear import LinearRuntime
 from surefilter._run.session import LiveFilter
 from surefilter._tables.table import entries_of, from_plain
 from surefilter._types import Array, FilePath
-
-BUYS_NOTHING = 0.99  # of the baseline
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
@@ -42,6 +43,8 @@ class Design:
     filter       the filter as delivered: `filter.Af` or `filter["Af"]`. None unless certified
     worst_cases  for each measure, the largest error found and what attains it
     baseline     the bounds that come without a filter
+    recorded     whether it was read from a file. The bounds are then proved again, but the worst cases, the baseline
+                 and a status other than "certified" are only as the file records them
     """
 
     problem: Problem
@@ -52,6 +55,7 @@ class Design:
     witness: Mapping[str, Array] = attrs.field(factory=dict)
     worst_cases: Mapping[str, WorstCase] = attrs.field(factory=dict)
     baseline: Baseline | None = None
+    recorded: bool = attrs.field(default=False, kw_only=True)
 
     @property
     def lower_bounds(self) -> dict[str, float]:
@@ -70,11 +74,8 @@ class Design:
         """What a reader of the bounds must also know."""
         if self.filter is None:
             return []
-        warnings = list(self.problem.certificate.warnings(self._delivered, self.bounds))
-        free = self.baseline.bounds if self.baseline else {}
-        if self.baseline and all(m in free and b >= BUYS_NOTHING * free[m] for m, b in self.bounds.items()):
-            warnings.append(f"This filter buys nothing: {self.baseline.name} has as good a bound.")
-        return warnings
+        own = self.problem.certificate.warnings(self._delivered, self.bounds)
+        return [*own, *rounding_warnings(self.problem), *self._comparisons]
 
     def __repr__(self) -> str:
         return design_summary(self._record, self._explanation)
@@ -157,7 +158,31 @@ class Design:
 
     @property
     def _record(self) -> Record:
-        return Record(**{field.name: getattr(self, field.name) for field in attrs.fields(Record)})
+        further = {"fastest_pole": self._fastest_pole, "comparisons": self._comparisons}
+        own = {field.name: getattr(self, field.name) for field in attrs.fields(Record) if field.name not in further}
+        return Record(**own, **further)  # type: ignore[arg-type]
+
+    @cached_property
+    def _comparisons(self) -> list[str]:
+        if self.filter is None or self.baseline is None:
+            return []
+        given = self.problem.filter.given
+        with numerics():
+            return list(gain_warnings(self._delivered, self.bounds, self.lower_bounds, self.baseline, given=given))
+
+    @cached_property
+    def _fastest_pole(self) -> float | None:
+        """Of a continuous filter. A runtime that is not linear may tell it by an attribute of this name."""
+        if self.filter is None:
+            return None
+        try:
+            with numerics():
+                runtime = self.filter.runtime(self._delivered)
+        except (InputError, np.linalg.LinAlgError):  # a filter that cannot be run still has its summary
+            return None
+        if isinstance(runtime, LinearRuntime) and runtime.period == 0:
+            return spectral_radius(runtime.A)
+        return getattr(runtime, "fastest_pole", None)
 
     def __getstate__(self) -> dict[str, Any]:
         return attrs.asdict(self, recurse=False)

@@ -13,7 +13,11 @@ from surefilter._types import Array
 
 @attrs.frozen(eq=False, kw_only=True)
 class Record:
-    """What a `Design` says of itself, under the same names."""
+    """What a `Design` says of itself, under the same names, and
+
+    fastest_pole  the largest modulus among a continuous filter's poles
+    comparisons   those of the warnings that rest on the baseline and the attained errors
+    """
 
     problem: Problem
     status: str
@@ -26,3 +30,6 @@ class Record:
     baseline: Baseline | None
     guarantee: str
     warnings: Sequence[str]
+    recorded: bool
+    fastest_pole: float | None
+    comparisons: Sequence[str]

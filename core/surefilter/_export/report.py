@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from surefilter._export.record import Record
-from surefilter._export.summary import bounds_table
+from surefilter._export.summary import baseline_heading, bounds_table, marked, pole_text, shown_warnings
 from surefilter._files.figures import drawn
 from surefilter._files.templates import rendered
 from surefilter._parts.certificate import Explanation
@@ -62,6 +62,11 @@ def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
         "bounds": bounds_table(design, explanation),
         "sections": explanation.sections,
         "bars": bars,
+        "status": marked(design, design.status),
+        "attained": marked(design, "attained"),
+        "baseline": baseline_heading(design),
+        "warnings": shown_warnings(design),
+        "pole": pole_text(design),
         "matrices": matrices,
     }
 

@@ -3,19 +3,45 @@
 from surefilter._export.record import Record
 from surefilter._files.terminal import aligned, harmless, paragraph
 from surefilter._numerics.rounding import printed
-from surefilter._parts.certificate import Explanation
+from surefilter._parts.certificate import ZERO, Explanation
+
+
+def marked(design: Record, words: str) -> str:
+    """The heading of something that `verify` does not prove."""
+    return f"{words} (recorded)" if design.recorded else words
+
+
+def baseline_heading(design: Record) -> str:
+    """A file's own words head no column, since they could be "certified"."""
+    if design.baseline is None:
+        return ""
+    if design.recorded and design.baseline.name != ZERO:
+        return marked(design, "no filter")
+    return marked(design, design.baseline.name)
+
+
+def shown_warnings(design: Record) -> list[str]:
+    recorded = design.comparisons if design.recorded else ()
+    return [f"As recorded: {warning}" if warning in recorded else warning for warning in design.warnings]
+
+
+def pole_text(design: Record) -> str:
+    """A sentence to follow the filter's description, or none."""
+    if design.fastest_pole is None:
+        return ""
+    return f"Its fastest pole is at {design.fastest_pole:.3g} rad per unit of time."
 
 
 def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
     """The header, and one row for each measure. Bounds are rounded up, and attained errors down."""
     figures = [
         ("certified", {measure: printed(bound) for measure, bound in design.bounds.items()}),
-        ("attained", {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()}),
+        (marked(design, "attained"), {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()}),
     ]
     for heading, values in explanation.estimates.items():
         figures.append((heading, {measure: f"{value:.3g}" for measure, value in values.items()}))
     if design.baseline:
-        figures.append((design.baseline.name, {m: printed(bound) for m, bound in design.baseline.bounds.items()}))
+        figures.append((baseline_heading(design), {m: printed(bound) for m, bound in design.baseline.bounds.items()}))
 
     measures = ("measure", {measure: measure for measure in design.bounds})
     if explanation.quantities:
@@ -37,9 +63,8 @@ def filter_sizes(design: Record) -> str:
 def design_summary(design: Record, explanation: Explanation) -> str:
     lines = [harmless(design.problem.title)] if design.problem.title else []
     if design.filter is None:
-        return "\n".join(
-            [*lines, f"Status      {design.status}: there is no bound", paragraph("Reason", design.reason)]
-        )
+        status = f"Status      {marked(design, design.status)}: there is no bound"
+        return "\n".join([*lines, status, paragraph("Reason", design.reason)])
     lines += ["Status      certified, in exact arithmetic", "", aligned(bounds_table(design, explanation)), ""]
     for section in explanation.sections:
         lines.append(paragraph(section.title, section.text))
@@ -47,8 +72,10 @@ def design_summary(design: Record, explanation: Explanation) -> str:
             lines += ["", aligned([[harmless(cell) for cell in row] for row in section.rows], " " * 12), ""]
     origin = "as given" if design.problem.filter.given else "designed"
     lines.append(paragraph("Filter", f"{design.filter.kind}, {origin}: {filter_sizes(design)}"))
+    if design.fastest_pole is not None:
+        lines.append(paragraph("", pole_text(design)))
     lines.append(paragraph("Guarantee", design.guarantee))
     for number, (measure, case) in enumerate(design.worst_cases.items()):
-        lines.append(paragraph("" if number else "Attained", f"{measure}: {case.description}"))
-    lines += [paragraph("Warning", warning) for warning in design.warnings]
+        lines.append(paragraph("" if number else "Attained", f"{marked(design, measure)}: {case.description}"))
+    lines += [paragraph("Warning", warning) for warning in shown_warnings(design)]
     return "\n".join(lines)

@@ -42,11 +42,9 @@ class Interval:
 
     def __init__(self, lo: Any, hi: Any = None) -> None:
         hi = lo if hi is None else hi
-        lo = round_down(lo) if isinstance(lo, Fraction | int) else lo
-        hi = round_up(hi) if isinstance(hi, Fraction | int) else hi
         self.lo: Array
         self.hi: Array
-        self.lo, self.hi = np.broadcast_arrays(np.asarray(lo, dtype=float), np.asarray(hi, dtype=float))
+        self.lo, self.hi = np.broadcast_arrays(_floats(lo, round_down), _floats(hi, round_up))
         if not (self.lo <= self.hi).all():
             raise OutOfDomain("a value is not a number")
 
@@ -173,6 +171,16 @@ class Interval:
         turns = self / (2 * Interval.pi()) - crest
         top, bottom = (np.floor(t.hi) >= np.ceil(t.lo) for t in (turns, turns - 0.5))
         return Interval(np.where(bottom, -1, ends.lo), np.where(top, 1, ends.hi)).max(-1).min(1)
+
+
+def _floats(ends: Any, rounded: Callable[[Any], float]) -> Array:
+    """Fractions and whole numbers are `rounded` to the safe side, alone or in arrays and lists."""
+    if isinstance(ends, float) or (isinstance(ends, np.ndarray) and ends.dtype == float):
+        return np.asarray(ends)
+    entries = np.array(ends, dtype=object)
+    exact = (int(entry) if isinstance(entry, np.integer) else entry for entry in entries.flat)
+    floats = [rounded(entry) if isinstance(entry, Fraction | int) else entry for entry in exact]
+    return np.array(floats, dtype=float).reshape(entries.shape)
 
 
 def _interval(value: Any) -> Interval:

@@ -5,7 +5,13 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
+from surefilter._numerics.stability import LARGEST, is_exactly_stable
 from surefilter._types import Array
+
+INVOLVED = 1e-6  # the share of a mode's shape from which a state takes part in it
+MOST_NAMED = 6  # states
+ACCURATE = 1e-11  # a Lyapunov equation's residual, as a share of its terms
+DOUBLINGS = 64  # enough for the slowest decay that float64 can tell from none
 
 
 def spectral_radius(A: Array) -> float:
@@ -13,18 +19,27 @@ def spectral_radius(A: Array) -> float:
     return float(np.abs(np.linalg.eigvals(A)).max(initial=0))
 
 
-def unstable_mode(A: Array, *, discrete: bool = False) -> complex | None:
-    """The worst eigenvalue of A that does not decay, or None."""
-    modes = np.linalg.eigvals(A)
+def unstable_mode(A: Array, *, discrete: bool = False, exactly: bool = False) -> complex | None:
+    """The worst eigenvalue of A that does not decay, or None.
+
+    Rounding can move clustered or slow modes across the edge. With `exactly`, rational arithmetic decides whether
+    there is such a mode, up to order 30, and A may hold Fractions.
+    """
+    modes = np.linalg.eigvals(np.asarray(A, dtype=float) if exactly else A)
     growth = np.abs(modes) - 1 if discrete else modes.real
+    if exactly and len(A) <= LARGEST:
+        return None if is_exactly_stable(A, discrete=discrete) else complex(modes[growth.argmax()])
     return complex(modes[growth.argmax()]) if growth.max(initial=-1) >= 0 else None
 
 
 def hidden_mode(A: Array, C: Array, *, discrete: bool = False) -> complex | None:
     """An eigenvalue of A that neither decays nor shows in C x, or None if (A, C) is detectable."""
     A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
-    C, size = C * scale, 1.0 if discrete else spectral_radius(A) or np.abs(A).max() or 1.0
-    for mode in np.linalg.eigvals(A):
+    C = C * scale
+    modes, shapes = np.linalg.eig(A)
+    for mode, shape in zip(modes, np.abs(shapes.T), strict=True):
+        # A slow mode is judged by the entries that act on it, and not by a fast mode beside it.
+        size = 1.0 if discrete else shape @ np.abs(A) @ shape
         if (abs(mode) - 1 if discrete else mode.real) >= -1e-12 * size:
             pencil = np.vstack([(A - mode * np.eye(len(A))), C])
             pencil[np.abs(pencil) < 1e-14 * np.vstack([np.abs(A), np.abs(C)])] = 0
@@ -41,14 +56,64 @@ def mode_text(mode: complex) -> str:
     return f"{mode.real + 0.0:.4g}" + (f" +- {abs(mode.imag):.4g}j" if mode.imag else "")
 
 
+def mode_states(A: Array, mode: complex, C: Array | None = None) -> str:
+    """The states that move in this mode, as "x1 and x3", for a message. With C, in the part of it that C x misses."""
+    A, (scale, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    pencil = A - mode * np.eye(len(A))
+    if C is not None:
+        pencil = np.vstack([pencil, C * scale])
+    sizes = np.abs(np.vstack([A, pencil[len(A) :]])).max(axis=1, keepdims=True)
+    _, singular_values, shapes = np.linalg.svd(pencil / np.where(sizes > 0, sizes, 1))
+    shares = np.abs(shapes[singular_values <= max(2 * singular_values[-1], 1e-12)]).max(axis=0)
+    *others, last = [f"x{i + 1}" for i in np.flatnonzero(shares > INVOLVED * shares.max())]
+    if len(others) >= MOST_NAMED:
+        others, last = others[: MOST_NAMED - 1], f"{len(others) - MOST_NAMED + 2} more"
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def lyapunov(A: Array, W: Array, *, discrete: bool = False) -> Array:
     """The X of A X + X A' + W = 0, or of A X A' - X + W = 0, solved in balanced units."""
     if not (np.isfinite(A).all() and np.isfinite(W).all()):
         raise np.linalg.LinAlgError("a Lyapunov equation overflows")
-    A, (unit, _) = linalg.matrix_balance(A, permute=False, separate=True)
+    balanced, (unit, _) = linalg.matrix_balance(A, permute=False, separate=True)
     units = np.outer(unit, unit)
-    X = linalg.solve_discrete_lyapunov(A, W / units) if discrete else linalg.solve_continuous_lyapunov(A, -W / units)
-    return np.asarray(X + X.T) / 2 * units
+    if discrete:
+        X = linalg.solve_discrete_lyapunov(balanced, W / units)
+    else:
+        X = linalg.solve_continuous_lyapunov(balanced, -W / units)
+    solutions = [np.asarray(X + X.T) / 2 * units]
+    # Balancing goes wrong where A is all but triangular, as a delay line is. Doubling does not depend on the units.
+    if not _residual(A, W, solutions[0], discrete) <= ACCURATE and unstable_mode(A, discrete=discrete) is None:
+        solutions.append(_by_doubling(A, W, discrete))
+        return min(solutions, key=lambda X: _residual(A, W, X, discrete))
+    return solutions[0]
+
+
+def _residual(A: Array, W: Array, X: Array, discrete: bool) -> float:
+    """The largest entry of a Lyapunov equation's residual, as a share of the size that its terms may have."""
+    sizes = np.sqrt(np.abs(X.diagonal()))
+    moved = np.abs(A) @ sizes
+    if discrete:
+        residual, terms = A @ X @ A.T - X + W, np.outer(moved, moved) + np.outer(sizes, sizes)
+    else:
+        residual, terms = A @ X + X @ A.T + W, np.outer(moved, sizes) + np.outer(sizes, moved)
+    terms = terms + np.abs(W)
+    share = float((np.abs(residual) / np.where(terms > 0, terms, 1)).max(initial=0))
+    return share if np.isfinite(share) else np.inf
+
+
+def _by_doubling(A: Array, W: Array, discrete: bool) -> Array:
+    """X = W + A W A' + A^2 W A'^2 + ..., for a stable A. Continuous time is first mapped to discrete time."""
+    if not discrete:
+        rates = np.abs(np.linalg.eigvals(A))
+        shift = np.sqrt(rates.min() * rates.max()) * np.eye(len(A))
+        M = np.linalg.inv(shift - A)
+        A, W = M @ (shift + A), 2 * shift @ M @ W @ M.T
+    for _ in range(DOUBLINGS):
+        if not A.any():
+            break
+        A, W = A @ A, W + A @ W @ A.T
+    return (W + W.T) / 2
 
 
 def discretised(A: Array, B: Array, step: float) -> tuple[Array, Array]:

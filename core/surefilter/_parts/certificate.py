@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from surefilter._parts.proof import Proof
     from surefilter._parts.solver import Solver
 
+ZERO = "estimating zero"
+
 
 @attrs.frozen
 class Baseline:
@@ -95,11 +97,15 @@ class Certificate(Part, ABC):
             return None
         default_method: dict[str, Any] = {"method": None} if "method" in keys_of(type(self)) else {}
         problem = attrs.evolve(problem, filter=zero, certificate=self.replace(**default_method))
-        return Baseline("estimating zero", problem.certificate.search(problem, solver).bounds)
+        return Baseline(ZERO, problem.certificate.search(problem, solver).bounds)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         """What a reader of these bounds must also know."""
         return ()
+
+    def why_no_gain(self, problem: Problem, bounds: Mapping[str, float]) -> str:
+        """A sentence on why the designed filter is no better than the baseline. It is asked for only then."""
+        return ""
 
     def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
         """What the summary and the report add to these bounds. It is never stored, but made afresh from the proof."""

@@ -4,11 +4,17 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, ClassVar
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
+import numpy as np
+
+from surefilter._language.matrix import Matrix
 from surefilter._parts.part import Part
+from surefilter._prove.rationals import fractions_of
 from surefilter._tables.sizes import Sizes
-from surefilter._tables.table import fit_in_place, table
+from surefilter._tables.table import fit_in_place, keys_of, table
+from surefilter._types import Array
 
 if TYPE_CHECKING:
     from surefilter._parts.uncertainty import Uncertainty
@@ -24,6 +30,23 @@ class Plant(Part, ABC):
         sizes = Sizes(self.fixed_sizes)
         fit_in_place(self, sizes, self)
         object.__setattr__(self, "_sizes", sizes)
+        object.__setattr__(self, "_exact", {})
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with these keys changed, and checked as on creation.
+
+        A matrix of Fractions, or a product such as `gain * exact(plant.C)`, is stored in float64 like any other.
+        But if the copy is a vertex of a `Hull`, the proof is for the exact value.
+        """
+        keys = {name: fractions_of(value) if isinstance(value, Matrix) else value for name, value in keys.items()}
+        changed = super().replace(**keys)
+        exact = {name: M for name, M in exact_matrices(self).items() if name not in keys}
+        for name in (name for name in keys if keys_of(type(self))[name].form == "matrix"):
+            given, stored = _if_rational(keys[name]), getattr(changed, name)
+            if given is not None and stored is not None and given.size == stored.size:
+                exact[name] = given.reshape(stored.shape)
+        object.__setattr__(changed, "_exact", exact)
+        return changed
 
     @property
     def sizes(self) -> Mapping[str, int]:
@@ -33,6 +56,22 @@ class Plant(Part, ABC):
     @abstractmethod
     def defaults(self, uncertainty: Uncertainty | None) -> Mapping[str, str]:
         """The kinds for the tables "filter", "certificate", "simulation" and perhaps "uncertainty", if absent."""
+
+
+def exact_matrices(plant: Plant) -> Mapping[str, Array]:
+    """Those that `replace` was given without rounding, as arrays of Fractions."""
+    exact: Mapping[str, Array] = vars(plant).get("_exact", {})
+    return exact
+
+
+def _if_rational(value: Any) -> Array | None:
+    """The value as an array of Fractions, if it holds nothing but Fractions and whole numbers."""
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return None
+    entries = np.array(value, dtype=object)
+    if not all(isinstance(entry, int | Fraction) for entry in entries.flat):
+        return None
+    return np.array([Fraction(entry) for entry in entries.flat], dtype=object)
 
 
 def sizes_set_by(plant: Plant) -> Sizes:

@@ -8,6 +8,7 @@ from functools import partial
 import attrs
 
 from surefilter._parts.problem import Problem
+from surefilter._parts.vertices import versions_to_prove
 from surefilter._prove.checker import Malformed, check_bounds
 from surefilter._types import Array
 
@@ -25,5 +26,7 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     """Prove `bounds`, or raise Unverified with the first thing that does not hold."""
     if not problem.filter.given:
         raise Malformed("the filter's matrices are missing")
-    theorem = partial(problem.certificate.analysis, problem)
-    return Proof(problem, *check_bounds(theorem, bounds, witness, title=problem.certificate.kind))
+    for version in versions_to_prove(problem):
+        theorem = partial(problem.certificate.analysis, version)
+        bounds, witness = check_bounds(theorem, bounds, witness, title=problem.certificate.kind)
+    return Proof(problem, bounds, witness)

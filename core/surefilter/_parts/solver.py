@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 import math
 import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any, TypeAlias
 
@@ -18,6 +18,7 @@ from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._language.matrix import Inequality
 from surefilter._language.reading import declared, entry_count
 from surefilter._language.unknowns import Unknowns
+from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
 from surefilter._parts.filter import matrix_names, needed_names
@@ -27,6 +28,7 @@ from surefilter._prove.checker import Malformed, check_theorem
 from surefilter._solve.ladder import Ladder
 from surefilter._solve.program import Program, lowered
 from surefilter._solve.routes import require_known
+from surefilter._tables.table import keys_of
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
@@ -46,7 +48,7 @@ class Solver:
 
     def __init__(self, name: str = "auto", seconds: float = _limits.SOLVER_SECONDS) -> None:
         require_known(name)
-        self._name, self._deadline = name, time.monotonic() + seconds
+        self._name, self._deadline = name, time.monotonic() + min(seconds, seconds_left())
         self._proofs: list[Proof] = []
 
     def certify(self, problem: Problem, theorem: Theorem, recover: Recovery | None = None) -> Proof:
@@ -65,7 +67,8 @@ class Solver:
                 raise Unverified("the filter could not be recovered") from None
             return self.prove(problem, values, bounds | values.pop("bounds", {}))
 
-        return Ladder(program, self._name, self._deadline, accept).climb()
+        with _advised(problem):
+            return Ladder(program, self._name, self._deadline, accept).climb()
 
     def optimum(self, problem: Problem, theorem: Theorem) -> dict[str, Any]:
         """The solution of `theorem`, right to about a solver's tolerance and not proved."""
@@ -79,7 +82,8 @@ class Solver:
             return values | bounds
 
         ladder = Ladder(program, self._name, self._deadline, accept)
-        return ladder.climb()
+        with _advised(problem):
+            return ladder.climb()
 
     def solvable(self, problem: Problem, theorem: Theorem) -> bool:
         """False if a quick test finds evidence that `theorem` has no solution. A large one is not tested."""
@@ -149,8 +153,31 @@ def searched(problem: Problem, solver: Solver) -> Proof:
     return proof
 
 
+def proofs_so_far(problem: Problem, solver: Solver) -> list[Proof]:
+    """All that the checker has accepted for this very problem, in order."""
+    return [proof for proof in solver._proofs if _differs_only_by_design(proof.problem, problem)]
+
+
+@contextmanager
+def _advised(problem: Problem) -> Iterator[None]:
+    """Add to a ladder's "no solution" what to try, among the things that this problem has."""
+    try:
+        yield
+    except Infeasible as reason:
+        cures = []
+        if problem.uncertainty is not None:
+            cures.append("less uncertainty")
+        if "method" in keys_of(type(problem.certificate)):
+            cures.append("another method")
+        if problem.filter.given:
+            cures.append("a designed filter")
+        raise Infeasible(f"{reason}. Try {', or '.join(cures) or 'a plant further from instability'}") from None
+
+
 def _differs_only_by_design(proved: Problem, asked: Problem) -> bool:
     if (proved.plant, proved.uncertainty, proved.certificate) != (asked.plant, asked.uncertainty, asked.certificate):
+        return False
+    if type(proved.filter) is not type(asked.filter):
         return False
     undesigned = {} if asked.filter.given else dict.fromkeys(matrix_names(asked.filter))
     return proved.filter.replace(**undesigned) == asked.filter

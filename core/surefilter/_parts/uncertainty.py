@@ -42,7 +42,7 @@ class Hull(Uncertainty):
 
     @abstractmethod
     def vertices(self, plant: Any) -> Sequence[Any]:
-        """The plants at the corners."""
+        """The plants at the corners. Compute them without rounding: `plant.replace(C=gain * exact(plant.C))`."""
 
     def mixture(self, plant: Any, weights: Sequence[float] | Array) -> Any:
         """The plant at these weights of the vertices, in floating point."""

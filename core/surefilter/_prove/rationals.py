@@ -1,8 +1,10 @@
 """The value of a matrix expression, with no rounding."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
+import numpy as np
 from flint import fmpq, fmpq_mat
 
 from surefilter._language.matrix import Matrix
@@ -16,6 +18,20 @@ def rational_matrix(array: Array) -> fmpq_mat:
     if array.dtype.kind != "i":
         entries = [fmpq(*entry.as_integer_ratio()) if entry else 0 for entry in entries]
     return fmpq_mat(*array.shape, entries)
+
+
+def fractions_of(M: Matrix) -> Array:
+    """The exact value of a matrix of data, as an array of Fractions."""
+    node = node_of(M)
+    if node.value is None:
+        raise TypeError("this matrix depends on unknowns")
+    if node.rounded_at:
+        raise TypeError(
+            "a rounded number is a factor of this matrix. Wrap the data before any arithmetic: "
+            "`(1 - exact(error)) * exact(C)`, not `(1 - error) * exact(C)`"
+        )
+    entries = [Fraction(int(entry.p), int(entry.q)) for entry in Evaluator({})(M).entries()]
+    return np.array(entries, dtype=object).reshape(M.shape)
 
 
 class Evaluator:

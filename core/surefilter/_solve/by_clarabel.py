@@ -27,6 +27,7 @@ def solve(program: Program, effort: Effort) -> Answer:
     settings.tol_feas = 1e-9 if effort.precise else 1e-8
     settings.tol_gap_abs = settings.tol_gap_rel = 1e-9 if effort.precise else 1e-7
     settings.chordal_decomposition_complete_dual = False
+    settings.chordal_decomposition_merge_method = "parent_child"  # the default can run for ever, before any callback
     weights = np.sqrt(2 - program.diagonal)
     cones = [clarabel.PSDTriangleConeT(n) if n > 1 else clarabel.NonnegativeConeT(1) for n in program.sizes]
     count = len(program.c)

@@ -25,7 +25,7 @@ from surefilter._errors import Infeasible, Unverified
 from surefilter._solve.answer import Answer, Backend, Effort
 from surefilter._solve.program import Program
 from surefilter._solve.routes import routes
-from surefilter._solve.scaling import equilibrated, scaled_around, with_unit_columns
+from surefilter._solve.scaling import equilibrated, magnified, scaled_around, with_unit_columns
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
@@ -40,11 +40,14 @@ STILL_RISING = 1.02  # a cost that grows by this factor when rescaled shows that
 BACK_OFF = (1e-3, 1e-2, 5e-2)  # the shares of the cost that may be given up for margin, in turn
 ROOM = 10  # while the margin is maximised, the unknowns may grow by about this factor
 NO_MARGIN = 1e-8  # a best normalised margin below this is evidence that there is no solution
+MAGNIFICATIONS = 2  # of the rows in which the margin vanished, before that is believed
 STRICT = 1e-12  # an eigenvalue must be this far below zero not to be a rounding error
 BISECTIONS = 12
 BISECTED = 1.005  # the ratio of the ends at which the bisection stops
 DEEPEST = 1e-6  # the share of the first proved cost below which it does not look
 LONGEST_STRIDE = 10  # by which one step may cut the cost, since the scale is that of the last proved point
+
+OUT_OF_TIME = "the time ran out before any witness passed the exact check. Allow more with --time-limit"
 
 
 class Ladder(Generic[Result]):
@@ -66,6 +69,7 @@ class Ladder(Generic[Result]):
         self.optimum = -np.inf  # the latest estimate of it, from the dual solution
         self.inside: Array | None = None  # a strictly feasible point, however costly
         self.tried: list[str] = []  # for the message, if all fails
+        self.was_refused = False  # whether a solver's point has failed the proof
 
     def climb(self) -> Result:
         """The result of the cheapest point that passes. Raises Infeasible on evidence, and otherwise Unverified."""
@@ -79,13 +83,20 @@ class Ladder(Generic[Result]):
             _, first_backend = self.routes[0]
             self.bisect(first_backend)
         if self.best is None:
-            late = ", until the time ran out" if time.monotonic() > self.deadline else ""
-            raise Unverified(
-                f"no witness passed the exact check. Tried{late}: {'; '.join(dict.fromkeys(self.tried))}. "
-                "Try another solver, or a plant further from instability. If this is a new certificate, "
-                "see that its `synthesis` and `recover` agree with its `analysis`"
-            )
+            raise Unverified(self.failure())
         return self.best
+
+    def failure(self) -> str:
+        """Why there is no result, and what to try."""
+        if time.monotonic() > self.deadline:
+            return OUT_OF_TIME
+        reason = (
+            f"no witness passed the exact check. Tried: {'; '.join(dict.fromkeys(self.tried))}. "
+            "Try another solver, or a plant further from instability"
+        )
+        if self.was_refused:
+            reason += ". If this is a new certificate, see that its `synthesis` and `recover` agree with its `analysis`"
+        return reason
 
     def try_solver(self, backend: Backend) -> None:
         """Steps 1 to 3."""
@@ -94,8 +105,7 @@ class Ladder(Generic[Result]):
             if not self.has_solution(backend):
                 raise Infeasible(
                     "this sufficient condition has no solution: its best normalised margin is not "
-                    "positive. That does not prove that no filter exists. Try less uncertainty, "
-                    "or another method"
+                    "positive. That does not prove that no filter exists"
                 )
             if self.inside is not None and nearly_optimal is None:
                 nearly_optimal = self.minimise(backend, self.around(self.inside))
@@ -173,18 +183,28 @@ class Ladder(Generic[Result]):
             self.offer(without_margin * program.unit)
 
     def has_solution(self, backend: Backend) -> bool:
-        """False only on evidence, which a strictly feasible point in the user's own units would overturn."""
-        if self.may_have_margin(backend, self.program):
-            return True
-        in_users_units = with_unit_columns(self.program, 1 / self.program.row_scale)
-        self.may_have_margin(backend, in_users_units)
-        return self.inside is not None
+        """False only on evidence, which a strictly feasible point in any other scale would overturn.
 
-    def may_have_margin(self, backend: Backend, program: Program) -> bool:
+        The other scales are the user's own units, and those that magnify the rows in which the margin vanished.
+        A lightly damped or stiff plant has a margin there that is real, but too thin for a solver to see.
+        """
+        may_have_margin, point = self.best_margin(backend, self.program)
+        if may_have_margin:
+            return True
+        self.best_margin(backend, with_unit_columns(self.program, 1 / self.program.row_scale))
+        program = self.program
+        for _ in range(MAGNIFICATIONS):
+            if self.inside is not None or point is None:
+                break
+            program = magnified(program, point[:-1], point[-1])
+            _, point = self.best_margin(backend, program)
+        return self.inside is not None or time.monotonic() > self.deadline
+
+    def best_margin(self, backend: Backend, program: Program) -> tuple[bool, Array | None]:
         """Maximise m subject to w F + G x <= -m I, w >= m and a mean eigenvalue of at least -1.
 
         That program is bounded, and always has a solution. If m > 0, then x / w is strictly feasible, and is kept as
-        `inside`. The result is False only if both the primal and the dual optimum say that m is not positive.
+        `inside`. Returns whether the primal or the dual optimum allows m to be positive, and the point (x, w).
         """
         homogeneous = attrs.evolve(program.with_unknown(program.F), F=np.zeros_like(program.F))
         homogeneous = homogeneous.with_limit(-_last_unknown(homogeneous), 0.0)
@@ -193,13 +213,13 @@ class Ladder(Generic[Result]):
         normalised = homogeneous.with_limit(-mean_eigenvalue, 1.0)
         answer = self.run(backend, _maximising_margin(normalised, identity), precise=True)
         if answer.x is None:
-            return True  # a failed solve is no evidence
+            return True, None  # a failed solve is no evidence
         x, w, m = answer.x[:-2], answer.x[-2], answer.x[-1]
         if w > 0 and program.largest_eigenvalues(x / w).max() < -STRICT / w:
             self.inside = x / w * program.unit
-            return True
+            return True, answer.x[:-1]
         m_from_above = -answer.floor
-        return bool(max(m, m_from_above) > NO_MARGIN)
+        return bool(max(m, m_from_above) > NO_MARGIN), answer.x[:-1]
 
     def around(self, x: Array) -> Program:
         """The program in the scale of x. A tiny row is believed only at a point that is known to be feasible."""
@@ -226,6 +246,7 @@ class Ladder(Generic[Result]):
             self.best = self.accept(x)
         except Unverified as failure:
             self.tried.append(f"a point where {failure}")
+            self.was_refused = True
             return
         self.best_point, self.best_cost = x, cost
 

@@ -7,9 +7,12 @@ import numpy as np
 
 from surefilter._errors import InputError, suggestion
 from surefilter._solve.answer import Answer, Backend, Effort
+from surefilter._solve.apart import solve_apart
 from surefilter._solve.program import Program, require_memory, unpacked
 
 MANY_ALIKE = 12  # blocks in the same unknowns, from which it pays to solve with only some
+FACTORING = 1e-11  # seconds for a Cholesky factor, for each cube of its order
+LONGEST_CALL = 0.5  # seconds. A process takes about as long to start
 
 
 def require_known(name: str) -> None:
@@ -29,7 +32,7 @@ def routes(name: str, program: Program) -> list[tuple[str, Backend]]:
         require_memory(40 * float(np.sum(_clique_entries(program) ** 2)), "these blocks with Clarabel")
     if name == "picos":
         require_memory(32 * len(program.F) * len(program.c), "these blocks with PICOS")
-    return [(name, _backend(name))]
+    return [(name, partial(_solve, name))]
 
 
 _RANKS = list(enumerate(["the first choice of solver", "the second choice of solver"]))
@@ -54,6 +57,17 @@ def _cheapest(rank: int, program: Program, effort: Effort) -> Answer:
     name = sorted(seconds, key=seconds.__getitem__)[rank]
     if rank and seconds[name] > max(0.3, 4 * min(seconds.values())):
         return Answer("failed")
+    return _solve(name, program, effort, seconds)
+
+
+def _solve(name: str, program: Program, effort: Effort, seconds: dict[str, float] | None = None) -> Answer:
+    """A solver whose native calls would be too long to wait for works in a process that can be stopped."""
+    if name == "clarabel":
+        longest_call = (seconds or predicted_seconds(program))["clarabel"]  # a whole iteration
+    else:
+        longest_call = FACTORING * len(program.c) ** 3
+    if longest_call > LONGEST_CALL:
+        return solve_apart(_backend(name), program, effort)
     return _backend(name)(program, effort)
 
 
@@ -61,9 +75,10 @@ def predicted_seconds(program: Program) -> dict[str, float]:
     """A rough cost of one iteration. Only the ratio matters."""
     count, sizes = len(program.c), np.array(program.sizes, dtype=float)
     cliques = _clique_entries(program)
+    blocks = float(np.sum(6e-4 * (sizes > 1) + 5e-8 * sizes**3))
     return {  # fitted to the cases of all families
         "clarabel": float(np.sum(2e-6 * cliques + 1.1e-7 * cliques**2 + 2e-11 * cliques**3)),
-        "cvxopt": 3e-3 + 5e-8 * count**2 + 1e-11 * count**3 + float(np.sum(6e-4 * (sizes > 1) + 5e-8 * sizes**3)),
+        "cvxopt": 3e-3 + 5e-8 * count**2 + FACTORING * count**3 + blocks,
     }
 
 

@@ -8,6 +8,7 @@ from surefilter._solve.program import Program
 from surefilter._types import Array
 
 ROUNDS = 8
+MOST_MAGNIFIED = 1e-7  # of the largest row: a smaller one is within a solver's tolerance of zero
 SAMPLE = 100_000  # coefficients that are enough to find the scales
 
 
@@ -53,6 +54,13 @@ def scaled_around(program: Program, x: Array, least: float = 1e-4) -> Program:
     on_diagonal = program.diagonal.nonzero()[0]
     sizes = np.abs(program.F[on_diagonal]) + abs(program.G[on_diagonal]) @ np.abs(x)
     return with_unit_columns(program, np.clip(sizes, least, 1 / least**2) ** -0.5)
+
+
+def magnified(program: Program, x: Array, w: float) -> Program:
+    """Enlarge the rows that are small in w F + G x, so that a margin which was lost among them may show."""
+    on_diagonal = program.diagonal.nonzero()[0]
+    sizes = np.abs(w * program.F[on_diagonal]) + abs(program.G[on_diagonal]) @ np.abs(x)
+    return with_unit_columns(program, np.maximum(sizes / (sizes.max() or 1), MOST_MAGNIFIED) ** -0.5)
 
 
 def with_unit_columns(program: Program, rows: Array) -> Program:

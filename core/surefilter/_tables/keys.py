@@ -13,7 +13,7 @@ from surefilter import _limits
 from surefilter._errors import InputError, shown, suggestion, under
 from surefilter._tables.expressions import Expression
 from surefilter._tables.sizes import Size
-from surefilter._tables.values import frozen, to_array, to_number
+from surefilter._tables.values import EMPTY, frozen, to_array, to_number
 
 REQUIRED: Any = attrs.NOTHING
 _LIMITS = {"at_least": operator.ge, "above": operator.gt, "at_most": operator.le, "below": operator.lt}
@@ -42,7 +42,12 @@ def _field(spec: Key, default: Any) -> Any:
             if value is None and default is REQUIRED:
                 raise InputError("this key needs a value")
             value = default if value is None else value
-            return None if value is None else spec.convert(value)
+            try:
+                return None if value is None else spec.convert(value)
+            except InputError as error:
+                if error.message == EMPTY and not spec.required:
+                    raise InputError(f"{EMPTY}, or leave the key out") from None
+                raise
 
     converter = attrs.Converter(convert, takes_field=True)
     return attrs.field(default=default, converter=converter, metadata={Key: spec})

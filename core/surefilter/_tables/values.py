@@ -12,6 +12,7 @@ from surefilter._errors import InputError, shown
 from surefilter._types import Array
 
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.IGNORECASE | re.ASCII)
+EMPTY = "this is empty. Fill it"
 _HOW = 'Write a list of rows such as [[0, 1], [-4, -0.4]], or a string such as "[0 1; -4 -0.4]"'
 
 
@@ -48,7 +49,7 @@ def to_array(value: Any, *, infinite: bool = False) -> Array:
     if array.ndim > 2:
         raise InputError(f"this has {array.ndim} dimensions, and a matrix has two. {_HOW}")
     if array.size == 0:
-        raise InputError("this is empty. Fill it, or leave the key out")
+        raise InputError(EMPTY)
     bad = np.isnan(array) if infinite else ~np.isfinite(array)
     if bad.any():
         place = ", ".join(str(i + 1) for i in np.argwhere(np.atleast_1d(bad))[0])

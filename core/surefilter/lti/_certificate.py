@@ -6,10 +6,15 @@ import numpy as np
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._filter import FullOrder, Observer
+from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
-from surefilter.lti._search import scaled_gain, search
+from surefilter.lti._reasons import harmless_warning, why_no_gain
+from surefilter.lti._scales import scaled_gain
+from surefilter.lti._search import search
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
+
+LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
 
 
 @table()
@@ -25,7 +30,7 @@ class Norm(Certificate):
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
-        return form(problem, unknown)
+        return [*form(problem, unknown), *theorem.same_outputs(problem)]
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         return search(problem, solver)
@@ -33,6 +38,8 @@ class Norm(Certificate):
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         observer = isinstance(problem.filter, Observer)
         stable, start = ("The error is", "error") if observer else ("Plant and filter are", "state")
+        if not observer and harmless_modes(problem) is not None:
+            stable = "The filter, and all of the plant that shows in y or z, are"
         if problem.uncertainty is None:
             scope = "if the plant is exactly as modelled"
         elif not problem.uncertainty.varying:
@@ -47,16 +54,24 @@ class Norm(Certificate):
         return f"{stable} exponentially stable and, from zero initial {start}, {claim}, {scope}."
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
-        plant = problem.plant
-        if problem.uncertainty is not None or plant.discrete:
+        plant, f = problem.plant, problem.filter
+        if harmless := harmless_warning(problem):
+            yield harmless
+        if problem.uncertainty is not None:
             return
         noise_free = np.linalg.matrix_rank(np.hstack([plant.C, plant.D])) > np.linalg.matrix_rank(plant.D)
-        designed_form = isinstance(problem.filter, Observer) or problem.filter.Af.shape == plant.A.shape
-        if noise_free and designed_form and scaled_gain(problem) > 300:
+        if not noise_free or not (isinstance(f, Observer) or f.Af.shape == plant.A.shape):
+            return
+        if plant.discrete and not plant.D.any():
+            yield "D is zero, so the bound is for readings that are free of noise. Model the sensors' noise in D."
+        elif not plant.discrete and scaled_gain(problem, f) > LIMITED_GAIN:
             yield (
                 "A reading is free of noise, so ever higher gains may give ever lower bounds, and the gain was "
                 "limited. Model the sensor's noise in D."
             )
+
+    def why_no_gain(self, problem: Problem, bounds: Mapping[str, float]) -> str:
+        return why_no_gain(problem)
 
 
 @table("lti.h2")

@@ -9,21 +9,26 @@ A plant and a filter together are one linear system from the disturbance w to th
 
 Every plant that is tried lies in the uncertainty set, and each value is the error that this plant makes under an
 input which the measure allows. That is why the value is attained: the true worst case cannot be smaller, however
-well or badly the search did. The arithmetic is floating point, and the seeds are fixed so that a result repeats.
+well or badly the search did. The search is in float64. The value that it reports is computed again, in high precision
+where rounding could have raised it. The seeds are fixed, so that a result repeats.
 """
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import reduce
+from types import SimpleNamespace
 from typing import Any
 
+import attrs
 import numpy as np
 
 from surefilter.lti._filter import Observer
-from surefilter.lti._plant import StateSpace
+from surefilter.lti._hidden import Hidden, harmless_modes
+from surefilter.lti._precise import precision, rounded, widened
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Array, Hull, Problem, WorstCase, spectral_radius
+from surefilter.plugin import Array, Hull, Problem, WorstCase, seconds_left
 
 # Limits on the effort. Each point costs one norm, and each pair of corners nine, besides its switching.
 RANDOM_MATRICES = 12  # F is drawn this many times, and taken with both signs
@@ -37,9 +42,12 @@ DWELLS = (1, 2, 3, 5)  # the steps for which a switching plant stays at each cor
 STEPS = 60  # of a switching experiment: six of the longest periods
 
 SATURATING = 1e9  # a random matrix times this has all its singular values above 1
+INSIDE = 1 - 1e-14  # and one whose largest is 1 but for rounding, times this, has none above
 
 
-def error_loop(plant: StateSpace, filter_: Any) -> System:
+def error_loop(
+    plant: Any, filter_: Any, hidden: Hidden | None = None, number: Callable[[Any], Array] = rounded
+) -> System:
     """The system from w to the error, for the plant x+ = A x + B w, y = C x + D w, z = L x.
 
     x+ is the next state, or in continuous time the derivative. For an observer the state is x - xhat:
@@ -49,8 +57,12 @@ def error_loop(plant: StateSpace, filter_: Any) -> System:
     For any other filter it is (x, xf):
 
         xf+ = Af xf + Bf y,       error = z - Cf xf - Df y.
+
+    `hidden` states, which show in neither y nor z, are made to decay. `number` chooses the arithmetic.
     """
-    A, B, C, D, L = plant.A, plant.B, plant.C, plant.D, plant.L
+    A, B, C, D, L = map(number, (plant.A, plant.B, plant.C, plant.D, plant.L))
+    if hidden is not None:
+        A = hidden.tamed(A, number)
     if isinstance(filter_, Observer):
         K = filter_.K
         no_feedthrough = np.zeros((len(L), B.shape[1]))
@@ -75,6 +87,10 @@ class Family(ABC):
     @abstractmethod
     def loop(self, point: Array) -> System:
         """The system from w to the error, for the plant at this point."""
+
+    @abstractmethod
+    def precise_loop(self, point: Array) -> System:
+        """The same in high precision, and for a plant that rounding has not taken out of the set."""
 
     @abstractmethod
     def admissible(self, point: Array) -> Array:
@@ -107,7 +123,7 @@ class NormBall(Family):
     name = "F"
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self.hidden = problem, harmless_modes(problem)
         shape = (problem.uncertainty.H1.shape[1], len(problem.uncertainty.E1))
         # The extreme points, whose singular values are all 1, cannot be listed. So some are drawn, in the order
         # F, -F, and repeats are dropped: a scalar F has only 1 and -1.
@@ -120,7 +136,19 @@ class NormBall(Family):
 
     def loop(self, point: Array) -> System:
         plant = self.problem.uncertainty.perturbed(self.problem.plant, point)
-        return error_loop(plant, self.problem.filter)
+        return error_loop(plant, self.problem.filter, self.hidden)
+
+    def precise_loop(self, point: Array) -> System:
+        plant, ball, F = self.problem.plant, self.problem.uncertainty, widened(INSIDE * point)
+        perturbed = SimpleNamespace(
+            A=plant.A + ball.H1 @ F @ ball.E1,
+            B=plant.B + ball.H1 @ F @ ball.E2,
+            C=plant.C + ball.H2 @ F @ ball.E1,
+            D=plant.D + ball.H2 @ F @ ball.E2,
+            L=plant.L,
+            discrete=plant.discrete,
+        )
+        return error_loop(perturbed, self.problem.filter, self.hidden, widened)
 
     def admissible(self, point: Array) -> Array:
         U, singular_values, Vt = np.linalg.svd(point, full_matrices=False)
@@ -138,8 +166,9 @@ class Mixtures(Family):
 
     def __init__(self, problem: Problem) -> None:
         plant, uncertainty = problem.plant, problem.uncertainty
-        vertices = uncertainty.vertices(plant) if isinstance(uncertainty, Hull) else [plant]
-        loops = [error_loop(vertex, problem.filter) for vertex in vertices]
+        self.vertices = uncertainty.vertices(plant) if isinstance(uncertainty, Hull) else [plant]
+        self.filter, self.hidden = problem.filter, harmless_modes(problem)
+        loops = [error_loop(vertex, self.filter, self.hidden) for vertex in self.vertices]
         self.corners = list(np.eye(len(loops)))
         self.discrete = plant.discrete
         # A, B, C and D of the loops, each as (vertices, rows, columns)
@@ -148,6 +177,14 @@ class Mixtures(Family):
     def loop(self, point: Array) -> System:
         """The loop is affine in the plant's matrices, so to mix the loops is to mix the plants."""
         A, B, C, D = (np.tensordot(point, stack, 1) for stack in self.stacks)
+        return System(A, B, C, D, self.discrete)
+
+    def precise_loop(self, point: Array) -> System:
+        used = np.flatnonzero(point > 0)
+        weights = widened(point[used])
+        loops = [error_loop(self.vertices[i], self.filter, self.hidden, widened) for i in used]
+        stacks = (np.array([getattr(loop, letter) for loop in loops]) for letter in "ABCD")
+        A, B, C, D = (np.tensordot(weights / weights.sum(), stack, 1) for stack in stacks)
         return System(A, B, C, D, self.discrete)
 
     def admissible(self, point: Array) -> Array:
@@ -174,42 +211,28 @@ def worst_case(problem: Problem, measure: str) -> WorstCase:
     """The largest value of "hinf", "h2" or "energy_to_peak" that is found, with the plant that attains it."""
     family = NormBall(problem) if isinstance(problem.uncertainty, NormBounded) else Mixtures(problem)
     rng = np.random.default_rng(0)
-    found = [_worst_frozen(problem, family, measure, rng)]
-    if problem.plant.discrete and getattr(problem.uncertainty, "varying", False):
-        found.extend(_switching_cases(family, measure, rng))
+    with precision():
+        found = [_worst_frozen(problem, family, measure, rng)]
+        if problem.plant.discrete and getattr(problem.uncertainty, "varying", False):
+            found.extend(_switching_cases(family, measure, rng))
     return max(found, key=lambda case: case.value)
 
 
 def _worst_frozen(problem: Problem, family: Family, measure: str, rng: np.random.Generator) -> WorstCase:
     """The largest norm that is found for a constant plant."""
-    # Norms are computed with time and states scaled to about 1, for accuracy. Scaling time leaves the
-    # H-infinity norm as it is, and divides the other two by sqrt(rate).
-    rate, state_sizes = family.loop(family.corners[0]).scales()
-    unscaling = 1 if measure == "hinf" else np.sqrt(rate)
-
-    def scaled_loop(point: Array) -> System:
-        return family.loop(point).scaled(rate, state_sizes)
-
-    def norm(point: Array) -> float:
-        return unscaling * scaled_loop(point).norm(measure)
-
-    tried = [(norm(point), point) for point in family.points(rng)]
-    value, worst = max(tried, key=lambda pair: pair[0])
-
+    worst = family.corners[0]
     details: dict[str, Any] = {}
     if problem.uncertainty is not None:
-        for step_size in STEP_SIZES:
-            nearby = family.admissible(worst + step_size * rng.standard_normal(worst.shape))
-            nearby_value = norm(nearby)
-            if nearby_value > value:
-                value, worst = nearby_value, nearby
-        details[family.name] = worst
+        worst = details[family.name] = _worst_point(family, measure, rng)
+    loop = family.precise_loop(worst)
+    value, frequency = loop.accurate_norm(measure)
 
-    if measure == "hinf" and value < np.inf:
-        _, scaled_frequency = scaled_loop(worst).peak_gain()
-        details["frequency"] = rate * scaled_frequency
+    if value == np.inf:
+        cause = "noise that passes straight to the error" if loop.stable else "an error that does not decay"
+    elif measure == "hinf":
+        details["frequency"] = frequency
         time_unit = "step" if problem.plant.discrete else "unit of time"
-        cause = f"a sinusoid of {details['frequency']:.4g} rad per {time_unit}"
+        cause = f"a sinusoid of {frequency:.4g} rad per {time_unit}"
     elif measure == "h2":
         cause = "unit white noise"
     else:
@@ -217,17 +240,48 @@ def _worst_frozen(problem: Problem, family: Family, measure: str, rng: np.random
     return WorstCase(value, cause + family.describe(worst), details)
 
 
+def _worst_point(family: Family, measure: str, rng: np.random.Generator) -> Array:
+    """Where the norm is largest, among the family's points and then some random steps from the worst so far."""
+    rate, state_sizes = family.loop(family.corners[0]).scales()  # norms are more accurate in these
+
+    def norm(point: Array) -> float:
+        return family.loop(point).scaled(rate, state_sizes).norm(measure)
+
+    value, worst = -np.inf, family.corners[0]
+    for point in family.points(rng):
+        if (there := norm(point)) > value:
+            value, worst = there, point
+        if not seconds_left():
+            return worst
+    for step_size in STEP_SIZES:
+        nearby = family.admissible(worst + step_size * rng.standard_normal(worst.shape))
+        if seconds_left() and (there := norm(nearby)) > value:
+            value, worst = there, nearby
+    return worst
+
+
 def _switching_cases(family: Family, measure: str, rng: np.random.Generator) -> Iterator[WorstCase]:
     """The plant stays at one corner for `dwell` steps, then at another for as long, and so on."""
     for first, second in family.pairs(rng):
         for dwell in DWELLS:
+            if not seconds_left():
+                return
             period = [family.loop(first)] * dwell + [family.loop(second)] * dwell
             description = (
                 f"the plant switching with period {2 * dwell}, "
                 f"first{family.describe(first)}, then{family.describe(second)}"
             )
             details = {family.name: [first, second], "dwell": dwell}
-            yield WorstCase(_switched_norm(period, measure), description, details)
+            if _diverges(period) and _diverges([family.precise_loop(p) for p in (first, second) for _ in range(dwell)]):
+                yield WorstCase(np.inf, f"an error that grows without bound, with {description}", details)
+            else:
+                yield WorstCase(_switched_norm(period, measure), description, details)
+
+
+def _diverges(period: list[System]) -> bool:
+    """Whether the transition over one period is unstable."""
+    transition = reduce(np.matmul, [loop.A for loop in reversed(period)])
+    return not attrs.evolve(period[0], A=transition).stable
 
 
 def _switched_norm(period: list[System], measure: str) -> float:
@@ -241,9 +295,6 @@ def _switched_norm(period: list[System], measure: str) -> float:
 
     The last two are taken at the worst step of the last period, by which the error has had longest to build up.
     """
-    over_one_period = np.linalg.multi_dot([loop.A for loop in reversed(period)])
-    if spectral_radius(over_one_period) > 1:
-        return np.inf
     T = _error_maps(period)
     if measure == "hinf":
         return float(np.linalg.norm(np.vstack(T), 2))

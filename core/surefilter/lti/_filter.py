@@ -1,5 +1,6 @@
 import numpy as np
 
+from surefilter.lti._hidden import tamed
 from surefilter.lti._plant import StateSpace
 from surefilter.plugin import (
     Array,
@@ -36,7 +37,7 @@ class FullOrder(FilterStructure):
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         plant = problem.plant
-        return LinearRuntime.of(self.Af, self.Bf, self.Cf, self.Df, period=plant.dt, bandwidth=spectral_radius(plant.A))
+        return LinearRuntime.of(self.Af, self.Bf, self.Cf, self.Df, period=plant.period, bandwidth=spectral_radius(plant.A))
 
 
 @table("lti.observer")
@@ -55,12 +56,12 @@ class Observer(FilterStructure):
         return None if problem.sizes["nu"] else Observer(K=np.zeros(problem.plant.C.T.shape))
 
     def runtime(self, problem: Problem) -> LinearRuntime:
-        plant, K = problem.plant, self.K
+        plant, K = tamed(problem), self.K
         return LinearRuntime.of(
             plant.A - K @ plant.C,
             np.hstack([K, plant.Bu - K @ plant.Du]),
             plant.L,
-            period=plant.dt,
+            period=plant.period,
             inputs=problem.sizes["nu"],
             prediction=np.hstack([plant.C, plant.Du]),
             bandwidth=spectral_radius(plant.A),

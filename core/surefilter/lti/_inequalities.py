@@ -1,6 +1,7 @@
 """The theorems. `s` is the state of the error system, `w` the disturbance, and q = F p the norm-bounded loop."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import attrs
@@ -23,6 +24,7 @@ from surefilter.lmi import (
     zeros,
 )
 from surefilter.lti._filter import Observer
+from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Array, Hull, Problem, Unverified
@@ -48,9 +50,37 @@ def loop_size(problem: Problem) -> int:
     return problem.sizes["q"] if isinstance(problem.uncertainty, NormBounded) else 0
 
 
+def fine(declare: Callable[..., Matrix], unknown: Unknowns, name: str, *shape: int) -> Matrix:
+    """An unknown. Where float64 is too coarse for it, a witness gives it as the sum of two matrices."""
+    M = declare(name, *shape)
+    return M + declare(f"{name}_low", *shape) if f"{name}_low" in unknown else M
+
+
+def dynamics(problem: Problem, plant: StateSpace) -> Matrix:
+    """A, or if some states that do not decay show in neither y nor z, the same with those states decaying."""
+    A, hidden = exact(plant.A), harmless_modes(problem)
+    return A if hidden is None else A - A @ exact(hidden.H) + Fraction(hidden.pole) * exact(hidden.H)
+
+
+def same_outputs(problem: Problem) -> Lines:
+    """That `dynamics` gives the same y, z and p as A does.
+
+    H is a projection. By these lines the outputs depend only on (I - H) x, and so does (I - H) x+ for either matrix.
+    """
+    hidden = harmless_modes(problem)
+    if hidden is None:
+        return
+    H = exact(hidden.H)
+    yield vanishes(H @ H - H)
+    for plant in vertices(problem):
+        yield vanishes(stack((eye(len(H)) - H) @ plant.A, plant.C, plant.L) @ H)
+    if loop_size(problem):
+        yield vanishes(problem.uncertainty.E1 @ H)
+
+
 def open_loop(problem: Problem, plant: StateSpace, x: Matrix, w: Matrix, q: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """x+, y and p."""
-    f, y, loop = plant.A @ x + plant.B @ w, plant.C @ x + plant.D @ w, problem.uncertainty
+    f, y, loop = dynamics(problem, plant) @ x + plant.B @ w, plant.C @ x + plant.D @ w, problem.uncertainty
     if not isinstance(loop, NormBounded):
         return f, y, q
     return f + loop.H1 @ q, y + loop.H2 @ q, loop.E1 @ x + loop.E2 @ w
@@ -118,7 +148,7 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
 def one_matrix(problem: Problem, unknown: Unknowns) -> Lines:
     """One Lyapunov matrix for the whole set, so the plant may vary at any speed."""
     s, w, q = signals(s=order(problem), w=problem.sizes["m"], q=loop_size(problem))
-    P, eps1 = unknown.symmetric("P", len(s)), multiplier(problem, unknown, "eps1")
+    P, eps1 = fine(unknown.symmetric, unknown, "P", len(s)), multiplier(problem, unknown, "eps1")
     yield from [eps1 >= 0] if len(q) else []
     for i, plant in enumerate(vertices(problem), 1):
         nxt, ez, p = closed_loop(problem, plant, s, w, q)
@@ -131,9 +161,9 @@ def slack(problem: Problem, unknown: Unknowns) -> Lines:
     if not is_constant_hull(problem):
         raise Unverified("a witness with slack variables proves a bound only for a constant polytope")
     s, w, a, q = signals(s=order(problem), w=problem.sizes["m"], a=order(problem), q=0)
-    N = unknown.full("N", *s.shape)
+    N = fine(unknown.full, unknown, "N", *s.shape)
     for i, plant in enumerate(vertices(problem), 1):
-        P = unknown.symmetric(f"P{i}", len(s))
+        P = fine(unknown.symmetric, unknown, f"P{i}", len(s))
         nxt, ez, _ = closed_loop(problem, plant, s, w, q)
         yield dV(plant, s, a, P) + supply(problem, unknown, ez, w) + He(N.T @ (nxt - a)) < 0
         yield from output_bound(problem, unknown, i, plant, P)
@@ -151,7 +181,7 @@ def covariance(problem: Problem, unknown: Unknowns) -> Lines:
     if problem.uncertainty is not None or problem.certificate.measure == "hinf":
         raise Unverified("a covariance proves only h2 and energy_to_peak of a nominal plant")
     Ac, Bc, Cc, Dc = error_system(problem)
-    Q = unknown.symmetric("Q", len(Ac))
+    Q = fine(unknown.symmetric, unknown, "Q", len(Ac))
     Z, lines = output_covariance(problem, unknown, 1)
     yield Q > 0
     yield (sq(Ac.T, Q) - Q if problem.plant.discrete else He(Ac @ Q)) + sq(Bc.T) < 0
@@ -159,14 +189,16 @@ def covariance(problem: Problem, unknown: Unknowns) -> Lines:
     yield from lines + ([] if problem.plant.discrete else [vanishes(Dc)])
 
 
-def plant_stability(problem: Problem, unknown: Unknowns, *, with_slack: bool) -> Lines:
-    """What either kind of witness needs of the plant alone."""
+def plant_stability(problem: Problem, unknown: Unknowns, *, with_slack: bool, damping: float = 0) -> Lines:
+    """What either kind of witness needs of the plant alone, once every mode decays faster by `damping`."""
     n, m = problem.plant.B.shape
     x, q, a = signals(x=n, q=loop_size(problem), a=n * with_slack)
     eps = multiplier(problem, unknown, "eps")
     for i, plant in enumerate(vertices(problem)):
         P = unknown.symmetric(f"P{i * with_slack}", n)
         f, _, p = open_loop(problem, plant, x, zeros(m, x.shape[1]), q)
+        if damping:
+            f = f - damping * (f if plant.discrete else x)
         yield P > 0
         if with_slack:
             yield dV(plant, x, a, P) + He(unknown.full("N", *x.shape).T @ (f - a)) < 0

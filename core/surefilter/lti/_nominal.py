@@ -1,108 +1,198 @@
-"""Nominal plants need no SDP: Riccati and Lyapunov equations give the gain and the witness."""
+"""The observer's gain for a nominal plant. Riccati equations give it, with no SDP."""
 
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
 import attrs
 import numpy as np
 from scipy import linalg
 
+from surefilter.lti._precise import riccati, rounded, solve
 from surefilter.lti._system import System
-from surefilter.plugin import Array, Unverified
+from surefilter.plugin import Array, Unverified, seconds_left, spectral_radius
 
 CLOSE = 1.001  # a norm within this factor of the best is as good
+AFFORDABLE = 1.008  # and one within this is worth a much milder gain. With the proof's margin it is under 1 %
+EXTREME = 100  # a filter whose fastest pole is this many times the plant's is worth slowing down
+MUCH_MILDER = 0.5  # of the fastest pole. For less than that, a Kalman gain stays the Kalman gain
+LEVELS_APART = 1.0002  # the ratio at which the bisection on the H-infinity level stops
+ABOVE_LEAST_LEVEL = 1.0005  # in continuous time the gain may grow without limit as the level falls
+SINGULAR = 1e-8  # an eigenvalue of the correlation of the sensors' noises that counts as zero
+ADDED_NOISES = (1e-2, 1e-4, 1e-6, 1e-8)  # in units in which states and readings have the size 1
+LEAST_DECAY = 1e-8  # of the slowest mode: an error that decays more slowly shows a mode that nothing drives
+LEAST_PRECISE_DECAY = 1e-14  # the same for a gain that was found in high precision
+CONSISTENT = 1e-6  # how well float64 must solve a Riccati equation to be believed
+
+
+@attrs.frozen
+class Noise:
+    """Variances that are added to each state and to each reading. They pick the gain, and never enter its norm."""
+
+    process: float = 0.0
+    sensor: float = 0.0
+
+
+@attrs.frozen(eq=False)
+class Gain:
+    K: Array
+    norm: float
+    fastest_pole: float
+    noise: Noise
 
 
 def optimal_gain(plant: System, L: Array, measure: str) -> Array:
-    """The observer's K. With a singular sensor noise, the mildest one that is as good as any that is tried."""
-    c, states = plant.scales()
-    readings = plant.output_sizes(states)
-    scaled, L = plant.scaled(c, states, readings), L * states
-    L = L / (np.linalg.norm(L, axis=1).max() or 1)
-    K = _gain(scaled, L, measure, 0) if np.linalg.eigvalsh(scaled.D @ scaled.D.T)[0] > 1e-8 else None
-    if K is None:
-        exact_first = [0.0] * bool(np.linalg.matrix_rank(scaled.D) == len(scaled.D))
-        gains = [
-            K for rho in (1e-2, 1e-4, 1e-6, 1e-8, *exact_first) if (K := _gain(scaled, L, measure, rho)) is not None
-        ]
-        norms = [_error(scaled, L, K).norm(measure) for K in gains]
+    """The observer's K for a precise plant: the best, or a much milder one that is nearly as good."""
+    floats = plant.rounded()
+    c, states = floats.scales()
+    readings, L = floats.output_sizes(states), L * states
+    designer = Designer(plant.scaled(c, states, readings), L / (np.linalg.norm(L, axis=1).max() or 1), measure)
+    gain = designer.mildest(designer.best())
+    zero = designer.rated(np.zeros(gain.K.shape), Noise())
+    return c * states[:, None] * (zero.K if CLOSE * zero.norm < gain.norm else gain.K) / readings
+
+
+@attrs.frozen(eq=False)
+class Designer:
+    """Gains for a precise plant, in units in which its fastest mode, its states and its readings have the size 1."""
+
+    plant: System
+    L: Array
+    measure: str
+
+    def best(self) -> Gain:
+        """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good as any tried."""
+        if self.has_noisy_sensors() and (gain := self.optimum(Noise())) is not None:
+            return gain
+        gains = [gain for noise in self.added_noises() if (gain := self.optimum(noise)) is not None]
+        if not gains and (zero := self.rated(np.zeros(self.plant.C.T.shape), Noise())).norm < np.inf:
+            return zero
         if not gains:
-            raise Unverified(
-                "the Riccati equation has no usable solution. A mode may be all but hidden from the sensors"
-            )
-        K = next(K for K, norm in zip(gains, norms, strict=True) if norm <= CLOSE * min(norms))
-    return c * states[:, None] * K / readings
+            raise Unverified("the Riccati equation has no usable solution")
+        least = min(gain.norm for gain in gains)
+        return next(gain for gain in gains if gain.norm <= CLOSE * least)
+
+    def mildest(self, best: Gain) -> Gain:
+        """If the poles of `best` are extreme, take the sensors for as noisy as the norm can afford."""
+        if self.plant.discrete or best.fastest_pole <= EXTREME * self.natural_rate():
+            return best
+        budget = AFFORDABLE * best.norm
+        level = budget if self.measure == "hinf" else np.inf
+        plants = self.arithmetics(best.noise)
+
+        def affordable(exponent: float) -> Gain | None:
+            noise = attrs.evolve(best.noise, sensor=best.noise.sensor + 10**exponent)
+            gain = self.at_level(plants[0], noise, level)
+            return gain if gain is not None and gain.norm <= budget else None
+
+        found, low, high = [], -24.0, 4.0
+        while high - low > 0.1 and seconds_left():
+            middle = (low + high) / 2
+            gain = affordable(middle)
+            low, high = (low, middle) if gain is None else (middle, high)
+            found.append(gain)
+        # At a given level the gain grows again as the noise nears the most that the level allows.
+        found += [affordable(low - decades) for decades in (0.3, 1, 3) if self.measure == "hinf"]
+        mildest = min(filter(None, [best, *found]), key=lambda gain: gain.fastest_pole)
+        return mildest if mildest.fastest_pole <= MUCH_MILDER * best.fastest_pole else best
+
+    def optimum(self, noise: Noise) -> Gain | None:
+        """The Kalman gain, or for hinf the gain at just above the least level that works."""
+        for plant in self.arithmetics(noise):
+            kalman = self.at_level(plant, noise, np.inf)
+            if kalman is not None and (noise.process or self.settles(kalman, plant)):
+                return self.at_least_level(plant, kalman) if self.measure == "hinf" else kalman
+        return None
+
+    def at_least_level(self, plant: System, kalman: Gain) -> Gain:
+        works, fails, best = kalman.norm, 0.0, kalman
+        while works > LEVELS_APART * fails and works > 1e-6 * kalman.norm and seconds_left():
+            level = np.sqrt(works * fails) if fails else works / 2
+            gain = self.at_level(plant, kalman.noise, level)
+            works, fails, best = (works, level, best) if gain is None else (level, fails, gain)
+        if ABOVE_LEAST_LEVEL * works >= kalman.norm:
+            return kalman
+        return self.at_level(plant, kalman.noise, ABOVE_LEAST_LEVEL * works) or best
+
+    def at_level(self, plant: System, noise: Noise, level: float) -> Gain | None:
+        """The gain from the Riccati equation, if its error is stable and within the H-infinity `level`."""
+        with suppress(linalg.LinAlgError):
+            gain = self.rated(_riccati_gain(plant, self.L, noise, level)[0], noise)
+            if gain.norm <= level and gain.norm < np.inf:
+                return gain
+        return None
+
+    def rated(self, K: Array, noise: Noise) -> Gain:
+        error = _error(self.plant, self.L, K)
+        return Gain(K, error.accurate_norm(self.measure)[0], spectral_radius(rounded(error.A)), noise)
+
+    def arithmetics(self, noise: Noise) -> list[System]:
+        """The plant in float64 if that solves the Riccati equation well, and otherwise first in high precision.
+
+        The solution is the covariance of the error under its own gain, so a Lyapunov equation tests it.
+        """
+        floats = self.plant.rounded()
+        with suppress(linalg.LinAlgError):
+            K, Q = _riccati_gain(floats, self.L, noise, np.inf)
+            error = _error(floats, self.L, K)
+            added = noise.process * np.eye(len(K)) + noise.sensor * K @ K.T
+            variances = error.gramian(error.B @ error.B.T + added).diagonal()
+            is_consistent = np.allclose(Q.diagonal(), variances, rtol=CONSISTENT, atol=1e-12 * variances.max())
+            if is_consistent and error.is_tame:
+                return [floats]
+        return [self.plant, floats]
+
+    def has_noisy_sensors(self) -> bool:
+        """Whether every combination of the readings has some noise, however little."""
+        D = rounded(self.plant.D)
+        sizes = np.linalg.norm(D, axis=1, keepdims=True)
+        return bool(sizes.all() and np.linalg.eigvalsh(D / sizes @ (D / sizes).T)[0] > SINGULAR)
+
+    def added_noises(self) -> Iterator[Noise]:
+        """Ever less of it. A slow mode gathers noise for longer, so beside one the states get less still."""
+        for variance in ADDED_NOISES:
+            yield Noise(variance, variance)
+        process, sensor = ADDED_NOISES[-1], 0.0 if self.has_noisy_sensors() else ADDED_NOISES[-1]
+        while (process := process / 100) >= ADDED_NOISES[-1] * self.slowest_rate() ** 2 / 10:
+            yield Noise(process, sensor)
+        if not self.has_noisy_sensors() and np.linalg.matrix_rank(rounded(self.plant.D)) == len(self.plant.D):
+            yield Noise()
+
+    def settles(self, gain: Gain, solved: System) -> bool:
+        """False if the Kalman gain all but ignores a mode that does not decay, since nothing drives it."""
+        if self.plant.stable:
+            return True
+        modes = np.linalg.eigvals(rounded(self.plant.A - gain.K @ self.plant.C))
+        decay = 1 - np.abs(modes).max() if self.plant.discrete else -modes.real.max()
+        return bool(decay > (LEAST_PRECISE_DECAY if solved.is_precise else LEAST_DECAY) * self.slowest_rate())
+
+    def slowest_rate(self) -> float:
+        """The slowest growth or decay of those modes that have any, and at most 1."""
+        modes = np.linalg.eigvals(rounded(self.plant.A))
+        rates = np.abs(np.abs(modes) - 1 if self.plant.discrete else modes.real)
+        return float(rates[rates > 1e-15].min(initial=1))
+
+    def natural_rate(self) -> float:
+        """The plant's fastest pole. Integrators have none, so for them it is the Kalman filter's."""
+        rate = spectral_radius(rounded(self.plant.A))
+        return rate or attrs.evolve(self, measure="h2").best().fastest_pole
 
 
 def _error(plant: System, L: Array, K: Array) -> System:
     return System(plant.A - K @ plant.C, plant.B - K @ plant.D, L, np.zeros((len(L), plant.B.shape[1])), plant.discrete)
 
 
-def _gain(plant: System, L: Array, measure: str, rho: float) -> Array | None:
-    """The Kalman gain, or for hinf the gain at just above the least level that works."""
-    K = _riccati_gain(plant, L, rho, np.inf)
-    if K is None or measure != "hinf":
-        return K
-    best = _error(plant, L, K).norm("hinf")
-    works, fails = best, 0.0
-    while works > 1.0002 * fails and works > 1e-6:
-        level = np.sqrt(works * fails) if fails else works / 2
-        works, fails = (works, level) if _riccati_gain(plant, L, rho, level) is None else (level, fails)
-    # In continuous time the gain may grow without limit as the level falls, so stop short of it.
-    better = _riccati_gain(plant, L, rho, 1.0005 * works) if 1.0005 * works < best else None
-    return K if better is None else better
-
-
-def _riccati_gain(plant: System, L: Array, rho: float, level: float) -> Array | None:
+def _riccati_gain(plant: System, L: Array, noise: Noise, level: float) -> tuple[Array, Array]:
+    """K, and the solution Q. At a finite level, L x / level joins the readings with a noise of variance -1."""
     A, B, C, D = plant.A, plant.B, plant.C, plant.D
-    Wx, Ry, cross = B @ B.T + rho * np.eye(len(A)), D @ D.T + rho * np.eye(len(C)), B @ D.T
+    Wx, Ry, cross = B @ B.T + noise.process * np.eye(len(A)), D @ D.T + noise.sensor * np.eye(len(C)), B @ D.T
     Lg = L / level if level < np.inf else L[:0]
-    solve = linalg.solve_discrete_are if plant.discrete else linalg.solve_continuous_are
-    with suppress(linalg.LinAlgError, ValueError):
-        weights = linalg.block_diag(Ry, -np.eye(len(Lg)))
-        Q = solve(A.T, np.vstack([C, Lg]).T, Wx, weights, s=np.pad(cross, ((0, 0), (0, len(Lg)))))
-        if plant.discrete:
-            Q = Q + Q @ Lg.T @ np.linalg.solve(np.eye(len(Lg)) - Lg @ Q @ Lg.T, Lg @ Q)
-            K = np.linalg.solve(C @ Q @ C.T + Ry, (A @ Q @ C.T + cross).T).T
-        else:
-            K = np.linalg.solve(Ry, (Q @ C.T + cross).T).T
-        error = _error(plant, L, K)
-        decays = attrs.evolve(error, A=error.A * (1 + 1e-8) if plant.discrete else error.A + 1e-8 * np.eye(len(A)))
-        if decays.stable and (level == np.inf or error.norm("hinf") <= level):
-            return K
-    return None
-
-
-def witnesses(loop: System, measure: str) -> Iterator[tuple[dict[str, Any], float]]:
-    """Strict witnesses for a stable error system with their bounds, each with a wider margin than the last."""
-    c, states = loop.scales()
-    output = loop.output_sizes(states).max()
-    scaled, congruence = loop.scaled(c, states, output), np.outer(states, states)
-    norm = max(scaled.norm(measure), 1e-6)
-    for t in (1e-4, 1e-3, 1e-2, 1e-1):
-        with suppress(linalg.LinAlgError, ValueError):
-            if measure == "hinf":
-                P = _storage(scaled, norm, t)
-                yield {"P": P / congruence * (output**2 / c)}, output * norm * np.sqrt(1 + 3 * t)
-            else:
-                Q, Z = _covariances(scaled, norm, t)
-                size = np.trace(Z) if measure == "h2" else np.linalg.eigvalsh(Z)[-1]
-                yield ({"Q": Q * congruence * c, "Z1": Z * (output**2 * c)}, output * np.sqrt((1 + t) * size * c))
-
-
-def _covariances(loop: System, norm: float, t: float) -> tuple[Array, Array]:
-    C, D = loop.C, loop.D
-    everywhere = loop.gramian(np.eye(len(loop.A)))  # keeps Q definite even if a state is undriven
-    Q = loop.gramian() + t * norm**2 * everywhere / (np.trace(C @ everywhere @ C.T) or 1)
-    Z = C @ Q @ C.T + D @ D.T + t * norm**2 * np.eye(len(C)) / len(C)
-    return Q, (Z + Z.T) / 2
-
-
-def _storage(loop: System, norm: float, t: float) -> Array:
-    A, B, C, D = loop.A, loop.B, loop.C / norm, loop.D / norm
-    to_state = attrs.evolve(loop, C=np.eye(len(A)), D=np.zeros(B.shape)).norm("hinf") or 1.0
-    solve = linalg.solve_discrete_are if loop.discrete else linalg.solve_continuous_are
-    state_weight = C.T @ C + t / to_state**2 * np.eye(len(A))  # keeps P definite even if a state is unseen
-    P = solve(A, B, state_weight, D.T @ D - (1 + 2 * t) * np.eye(B.shape[1]), s=C.T @ D)
-    return np.asarray(P + P.T) * (norm**2 / 2)
+    corner = np.zeros((len(C), len(Lg)))
+    weights = np.block([[Ry, corner], [corner.T, -np.eye(len(Lg))]])
+    crosses = np.hstack([cross, np.zeros(Lg.T.shape)])
+    Q = riccati(A, np.vstack([C, Lg]), Wx, weights, crosses, discrete=plant.discrete)
+    if plant.discrete:
+        Q = Q + Q @ Lg.T @ solve(np.eye(len(Lg)) - Lg @ Q @ Lg.T, Lg @ Q)
+        K = solve(C @ Q @ C.T + Ry, (A @ Q @ C.T + cross).T).T
+    else:
+        K = solve(Ry, (Q @ C.T + cross).T).T
+    return rounded(K), rounded(Q)

@@ -6,6 +6,7 @@ import numpy as np
 from surefilter.lti._certificate import H2
 from surefilter.lti._falsifier import error_loop, worst_case
 from surefilter.lti._filter import Observer
+from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
 from surefilter.plugin import (
     Array,
@@ -57,18 +58,19 @@ class LinearSimulator(MonteCarlo):
 
     def default_clock(self, problem: Problem) -> Clock:
         plant = self._plant(problem)
-        errors, own = np.linalg.eigvals(error_loop(plant, problem.filter).A), np.linalg.eigvals(plant.A)
+        loop = error_loop(plant, problem.filter, harmless_modes(problem))
+        errors, own = np.linalg.eigvals(loop.A), np.linalg.eigvals(plant.A)
         errors, own = (np.log(np.abs(s) + 1e-300) if plant.discrete else s.real for s in (errors, own))
         horizon = 12 / max(-errors.max(), own.max())  # long enough to settle, too short to overflow
         if plant.discrete:
-            return Clock(int(np.clip(horizon, 10 if own.max() > 0 else 100, 10_000)), plant.dt, discrete=True)
+            return Clock(int(np.clip(horizon, 10 if own.max() > 0 else 100, 10_000)), float(plant.dt), discrete=True)
         step = max(min(problem.filter.runtime(problem).longest_gap / 4, horizon / 500), horizon / 5000)
         step = max(tidy for tidy in 10 ** np.floor(np.log10(step)) * np.array([0.5, 1, 2, 5]) if tidy <= step)
         return Clock(round(horizon / step), float(step))
 
     def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:
         plant, runtime = self._plant(problem), problem.filter.runtime(problem)
-        advance, loop = runtime.stepper(clock.step), error_loop(plant, problem.filter)
+        advance, loop = runtime.stepper(clock.step), error_loop(plant, problem.filter, harmless_modes(problem))
         A, B, Ac, Bc = plant.A, np.hstack([plant.B, plant.Bu]), loop.A, loop.B
         if not plant.discrete:
             (A, B), (Ac, Bc) = discretised(A, B, clock.step), discretised(Ac, Bc, clock.step)

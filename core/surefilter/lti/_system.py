@@ -1,17 +1,26 @@
-"""One linear system in floating point: its scales and its norms."""
+"""One linear system in float64 or in high precision: its scales and its norms."""
 
+from functools import cached_property
 from typing import Any
 
 import attrs
 import numpy as np
 from scipy import linalg
 
+from surefilter.lti._precise import is_precise, precise_lyapunov, rounded, solve, widened
 from surefilter.plugin import Array, lyapunov, resolvent, spectral_radius, unstable_mode
 
+ROUNDING = 1e-15  # what a dense solver's rounding amounts to, as a share of its data
+TAME = 1e-7  # float64 will do for a system if rounding changes its norms by less than this share
+LARGE = 30  # from this order, a mode within rounding of the edge is not worth deciding in high precision
 
-@attrs.frozen(eq=False)
+
+@attrs.frozen(eq=False, slots=False)
 class System:
-    """s+ = A s + B w, out = C s + D w."""
+    """s+ = A s + B w, out = C s + D w.
+
+    It is precise if A is. Only a system in float64 has `scales`, `doubt`, `norm` and the gains.
+    """
 
     A: Array
     B: Array
@@ -20,12 +29,49 @@ class System:
     discrete: bool
 
     @property
+    def is_precise(self) -> bool:
+        return is_precise(self.A)
+
+    def rounded(self) -> "System":
+        return System(rounded(self.A), rounded(self.B), rounded(self.C), rounded(self.D), self.discrete)
+
+    @cached_property
     def stable(self) -> bool:
-        return unstable_mode(self.A, discrete=self.discrete) is None
+        if not self.is_precise:
+            return unstable_mode(self.A, discrete=self.discrete) is None
+        if len(self.A) > LARGE:
+            A = rounded(self.A)
+            nudged = A * (1 + 10 * ROUNDING) if self.discrete else A + 10 * ROUNDING * spectral_radius(A) * np.eye(len(A))
+            return unstable_mode(nudged, discrete=self.discrete) is None
+        try:
+            self.gramian(np.zeros(self.A.shape))
+        except np.linalg.LinAlgError:
+            return False
+        return True
 
     def gramian(self, forcing: Array | None = None) -> Array:
         """The steady covariance of s under unit white w, or under noise of the intensity `forcing`."""
-        return lyapunov(self.A, self.B @ self.B.T if forcing is None else forcing, discrete=self.discrete)
+        equation = precise_lyapunov if self.is_precise else lyapunov
+        return equation(self.A, self.B @ self.B.T if forcing is None else forcing, discrete=self.discrete)
+
+    @cached_property
+    def doubt(self) -> float:
+        """The share by which rounding may change the output's variance, to first order. It depends on the scales.
+
+        Rounding acts as a forcing of about ROUNDING |A| |Q| on every state, where Q is their covariance.
+        """
+        if not self.stable:
+            return np.inf
+        Q, everywhere = self.gramian(), self.gramian(np.eye(len(self.A)))
+        variance, reach = (np.trace(self.C @ X @ self.C.T) for X in (Q, everywhere))
+        if not (variance > 0 and reach > 0 and np.isfinite(Q).all()):
+            return np.inf
+        size = np.linalg.norm(self.A, 2)
+        return float(ROUNDING * (1 + size**2 if self.discrete else 2 * size) * np.linalg.norm(Q, 2) * reach / variance)
+
+    @property
+    def is_tame(self) -> bool:
+        return self.doubt < TAME
 
     def scales(self) -> tuple[float, Array]:
         """A rate c, and the size of each state under unit white w once time is multiplied by c."""
@@ -53,8 +99,11 @@ class System:
         return c, np.where(sizes > 0, sizes, sizes.max() or 1.0)
 
     def scaled(self, c: float, sizes: Array, outputs: Any = 1.0) -> "System":
-        rows, outputs = c * sizes[:, None], np.reshape(outputs, (-1, 1))
-        return System(self.A * sizes / rows, self.B / rows, self.C * sizes / outputs, self.D / outputs, self.discrete)
+        rows, outputs = sizes[:, None], np.reshape(outputs, (-1, 1))
+        if self.is_precise:  # its matrices may hold plain floats, whose products would be rounded
+            sizes, rows, outputs = widened(sizes), widened(rows), widened(outputs)
+        A, B = self.A * sizes / rows / c, self.B / rows / c
+        return System(A, B, self.C * sizes / outputs, self.D / outputs, self.discrete)
 
     def output_sizes(self, sizes: Array) -> Array:
         norms = np.linalg.norm(np.hstack([self.C * sizes, self.D]), axis=1)
@@ -65,9 +114,33 @@ class System:
             return np.inf
         if measure == "hinf":
             return self.peak_gain()[0]
-        if self.D.any() and not self.discrete:
+        return self._covariance_norm(measure)
+
+    def accurate_norm(self, measure: str) -> tuple[float, float]:
+        """Of a precise system: a norm that rounding has not raised, and for hinf the frequency that attains it."""
+        c, sizes = self.rounded().scales()
+        precise = self.scaled(c, sizes)
+        floats = precise.rounded()
+        if not floats.is_tame and not precise.stable:
+            return np.inf, 0.0
+        share = 1 - floats.doubt if floats.is_tame else 1 - ROUNDING
+        if measure == "hinf":
+            gain, frequency = floats.peak_gain()
+            return share * (gain if floats.is_tame else precise._precise_gain(frequency)), c * frequency
+        return share * np.sqrt(c) * (floats if floats.is_tame else precise)._covariance_norm(measure), 0.0
+
+    def _precise_gain(self, frequency: float) -> float:
+        """The largest singular value at one frequency. A complex matrix X + jY is written [X, -Y; Y, X]."""
+        angle = widened(frequency).item()
+        real, imaginary = (angle.cos(), angle.sin()) if self.discrete else (0, angle)
+        X, Y = real * np.eye(len(self.A)) - self.A, imaginary * np.eye(len(self.A))
+        parts = np.vsplit(solve(np.block([[X, -Y], [Y, X]]), np.vstack([self.B, 0 * self.B])), 2)
+        return float(np.linalg.norm(rounded(self.C @ parts[0] + self.D) + 1j * rounded(self.C @ parts[1]), 2))
+
+    def _covariance_norm(self, measure: str) -> float:
+        if rounded(self.D).any() and not self.discrete:
             return np.inf
-        S = self.C @ self.gramian() @ self.C.T + self.D @ self.D.T
+        S = rounded(self.C @ self.gramian() @ self.C.T + self.D @ self.D.T)
         return float(np.sqrt(max(np.trace(S) if measure == "h2" else np.linalg.eigvalsh(S)[-1], 0)))
 
     def gains(self, frequencies: Array) -> Array:

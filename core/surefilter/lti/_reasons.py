@@ -1,0 +1,101 @@
+"""Why there is no filter, no proof, or no gain. Each reason says only what has been shown."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from surefilter.lti import _inequalities as theorem
+from surefilter.lti._filter import Observer
+from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
+from surefilter.lti._nominal import optimal_gain
+from surefilter.lti._plant import StateSpace
+from surefilter.lti._precise import precision, widened
+from surefilter.lti._system import System
+from surefilter.plugin import Array, Infeasible, Problem, Unverified, hidden_mode, mode_states, mode_text, unstable_mode
+
+WORTHWHILE = 0.95  # of the error of estimating zero
+QUIETER = 1e-3  # the sensors' noise in the trial that tells whether it is to blame
+
+
+def refuse_the_impossible(problem: Problem) -> None:
+    plant, f, discrete = problem.plant, problem.filter, problem.plant.discrete
+    if problem.uncertainty is None and (hidden := harmful_mode(problem)) is not None:
+        raise Infeasible(
+            f"no filter can exist whose error decays: {hidden.description} does not decay and is hidden from the "
+            "sensors, yet the estimate depends on it. Add a sensor that sees it, or choose an L that leaves it out"
+        )
+    if isinstance(f, Observer):
+        return
+    for number, vertex in enumerate(theorem.vertices(problem), 1):
+        A = tamed(problem, vertex).A
+        if (mode := unstable_mode(A, discrete=discrete, exactly=True)) is not None:
+            who = "the plant" if vertex is plant else f"vertex {number}"
+            cure = "Use the filter lti.observer" if problem.uncertainty is None else "Stabilise the plant first"
+            raise Infeasible(
+                f"no filter of this form can be certified, since the guarantee needs a stable plant: in "
+                f"{mode_states(A, mode)}, {who} has the unstable mode {mode_text(mode)}. {cure}"
+            )
+    if f.given and not discrete and problem.certificate.measure != "hinf":
+        loop = problem.uncertainty
+        through_loop = theorem.loop_size(problem) and (f.Df @ loop.H2).any() and loop.E2.any()
+        if through_loop or any((f.Df @ vertex.D).any() for vertex in theorem.vertices(problem)):
+            raise Infeasible(
+                "this measure is infinite: Df passes the disturbance straight to the error. Drop Df, or use hinf"
+            )
+
+
+def why_unverified(problem: Problem) -> str:
+    """For a nominal plant, whose search has failed."""
+    plant = tamed(problem)
+    if (mode := hidden_mode(plant.A, plant.C, discrete=plant.discrete)) is not None:
+        return (
+            f"the mode {mode_text(mode)} of {mode_states(plant.A, mode, plant.C)} does not decay, and is hidden from "
+            "the sensors to within rounding. Add a sensor that sees it"
+        )
+    if problem.filter.given:
+        return "the error system is too near instability to bound. Correct the filter, or design one"
+    return (
+        "no gain in float64 was found whose error can be proved stable. A mode may be all but hidden from the "
+        "sensors: add one that sees it"
+    )
+
+
+def harmless_warning(problem: Problem) -> str:
+    hidden = harmless_modes(problem)
+    if hidden is None:
+        return ""
+    return (
+        f"{hidden.description[0].upper()}{hidden.description[1:]} does not decay, and no sensor sees it. That does no "
+        "harm, since the estimate does not depend on it, but the filter's own state does not follow it."
+    )
+
+
+def why_no_gain(problem: Problem) -> str:
+    """Found by designing for easier plants: one without the uncertainty, and then one with quieter sensors."""
+    measure = problem.certificate.measure
+    plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
+    centre = plants[0].replace(**{name: np.mean([getattr(v, name) for v in plants], axis=0) for name in "ABCDL"})
+    with precision(), suppress(Unverified, np.linalg.LinAlgError):
+        if problem.uncertainty is not None and _gains(centre, centre.D, measure):
+            return "The uncertainty is the cause: for the plant at the centre of the set alone, a filter would gain."
+        if centre.D.any() and _gains(centre, QUIETER * centre.D, measure):
+            return "The sensors' noise is the cause: with much less of it in D, a filter would gain."
+        if not centre.C.any():
+            return "The readings do not depend on the state, as C is zero."
+        if centre.discrete:
+            return (
+                "Even with far less noise, the earlier readings tell next to nothing about what is estimated, and "
+                "this filter does not use the present one. Add a sensor nearer to where the disturbance enters."
+            )
+        return "Even with far less noise, the readings tell next to nothing about what is estimated. Add a sensor."
+    return ""
+
+
+def _gains(plant: StateSpace, D: Array, measure: str) -> bool:
+    """Whether the best observer for the plant with this D is clearly better than estimating zero."""
+    A, B, C, D = map(widened, (plant.A, plant.B, plant.C, D))
+    K = optimal_gain(System(A, B, C, D, plant.discrete), plant.L, measure)
+    no_feedthrough = np.zeros((len(plant.L), B.shape[1]))
+    best = System(A - K @ C, B - K @ D, plant.L, no_feedthrough, plant.discrete)
+    zero = System(A, B, plant.L, no_feedthrough, plant.discrete)
+    return best.accurate_norm(measure)[0] < WORTHWHILE * zero.accurate_norm(measure)[0]

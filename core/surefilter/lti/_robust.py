@@ -1,0 +1,148 @@
+"""Under uncertainty: which theorems to solve, in which coordinates, and with how mild a gain."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
+import attrs
+import numpy as np
+
+from surefilter.lti import _inequalities as theorem
+from surefilter.lti._coordinates import View, views
+from surefilter.lti._hidden import tamed
+from surefilter.lti._inequalities import Synthesis
+from surefilter.lti._nominal import AFFORDABLE, CLOSE, EXTREME
+from surefilter.lti._scales import plant_rate, scaled_gain, scales
+from surefilter.lti._system import System
+from surefilter.lti._uncertainty import NormBounded
+from surefilter.plugin import Infeasible, Problem, Proof, Solver, Unverified, seconds_left, spectral_radius
+
+GAIN_LIMITS = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5)
+CLEARLY = 1e-4  # of the fastest mode: "no solution" is believed only if it survives this much more damping
+WORTH_OTHER_STATES = 1.01  # a filter in the user's own coordinates is kept unless another is this much better
+
+
+def robust(problem: Problem, solver: Solver) -> Proof:
+    """A form is False for one Lyapunov matrix, and True for slack variables."""
+    coordinates = views(problem)
+    forms = _promising_forms(coordinates, solver)
+    try:
+        if problem.filter.given:
+            return _analysed(coordinates, solver, forms)
+        return _no_worse_than_zero(problem, solver, forms, partial(_designed, coordinates, solver, forms))
+    except Infeasible:  # a stable filter has a certificate of any form that shows the plant to be stable
+        raise Unverified(
+            "the solvers found no witness, yet no evidence that there is none: the plant is too near the limit of "
+            "what this sufficient condition can show to be stable. Try less uncertainty"
+        ) from None
+
+
+def _promising_forms(coordinates: list[View], solver: Solver) -> list[bool]:
+    """Those that may show the plant alone to be stable. It raises Infeasible if clearly none does."""
+    problem = coordinates[0].problem
+    forms = [False, True] if theorem.is_constant_hull(problem) else [False]
+    if not isinstance(problem.uncertainty, NormBounded) and len({v.A.tobytes() for v in problem.vertices}) == 1:
+        return forms  # one stable A has a Lyapunov function
+
+    def may_be_stable(with_slack: bool, damping: float) -> bool:
+        stability = partial(theorem.plant_stability, with_slack=with_slack, damping=damping)
+        return any(solver.solvable(view.seen, stability) for view in coordinates)
+
+    if promising := [form for form in forms if may_be_stable(form, 0)]:
+        return promising
+    damping = CLEARLY * (1 if problem.plant.discrete else plant_rate(problem))
+    if any(may_be_stable(form, damping) for form in forms):
+        return forms
+    cure = "Try less uncertainty"
+    if problem.uncertainty.varying and not isinstance(problem.uncertainty, NormBounded):
+        cure += ", or varying = false if the plant is constant"
+    raise Infeasible(
+        "this sufficient condition has no solution: no Lyapunov function of its form shows the plant to be "
+        f"stable over the whole set. That does not prove instability. {cure}"
+    )
+
+
+def _analysed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Proof:
+    theorems = [theorem.slack if with_slack else theorem.one_matrix for with_slack in forms]
+    return solver.best(partial(view.certify, solver, lines) for view in coordinates for lines in theorems)
+
+
+def _no_worse_than_zero(problem: Problem, solver: Solver, forms: list[bool], design: Callable[[], Proof]) -> Proof:
+    """In exact arithmetic the design would include the zero filter. A solver can miss it."""
+    n, p, r = (problem.sizes[size] for size in "npr")
+    pole = 0 if problem.plant.discrete else -plant_rate(problem)
+    zero = problem.filter.replace(Af=pole * np.eye(n), Bf=np.zeros((n, p)), Cf=np.zeros((r, n)))
+
+    def without_filter() -> Proof:
+        return _analysed(views(attrs.evolve(problem, filter=zero)), solver, forms)
+
+    try:
+        proof = design()
+    except (Infeasible, Unverified):
+        return without_filter()
+    plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
+    errors = [System(v.A, v.B, v.L, np.zeros((r, v.B.shape[1])), v.discrete) for v in plants]
+    if _cost(proof) > CLOSE * max(error.norm(problem.certificate.measure) for error in errors):
+        with suppress(Infeasible, Unverified):
+            return min(proof, without_filter(), key=lambda one: _cost(one) * (1 if one is proof else CLOSE))
+    return proof
+
+
+def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Proof:
+    problem = coordinates[0].problem
+    rate = scales(problem)[0]
+    taus = [1.0] if problem.plant.discrete else [4.0**power / rate for power in range(-4, 3)]
+    syntheses = [Synthesis()] if False in forms else []
+    if True in forms:
+        syntheses += [Synthesis(tau) for tau in taus]
+    made_by: dict[Proof, tuple[View, Synthesis]] = {}
+
+    def attempt(view: View, synthesis: Synthesis) -> Proof:
+        proof = view.certify(solver, synthesis, synthesis.recover)
+        made_by[proof] = view, synthesis
+        return proof
+
+    def handicapped(proof: Proof) -> float:
+        return _cost(proof) * (1 if made_by[proof][0] is coordinates[0] else WORTH_OTHER_STATES)
+
+    solver.best(partial(attempt, view, synthesis) for view in coordinates for synthesis in syntheses)
+    proof = min(made_by, key=handicapped)
+    if not problem.plant.discrete:
+        proof = _mildest(proof, *made_by[proof], solver)
+    if True not in forms:
+        return proof
+    return solver.best([lambda: proof, lambda: _analysed(views(proof.problem), solver, [True])])
+
+
+def _mildest(best: Proof, view: View, synthesis: Synthesis, solver: Solver) -> Proof:
+    """A continuous optimum may need infinite gain, which allowing a larger bound does not cure."""
+    c, states, readings = scales(view.seen)
+    limited: dict[float, Proof | None] = {}
+
+    def within(limit: float) -> Proof | None:
+        if limit not in limited:
+            limited[limit] = None
+            milder = attrs.evolve(synthesis, gain_limit=(limit, c, np.diag(states), np.diag(readings)))
+            with suppress(Infeasible, Unverified):
+                limited[limit] = view.certify(solver, milder, milder.recover)
+        return limited[limit]
+
+    def lowest_limit(proof: Proof, budget: float) -> Proof:
+        limits = [k for k in GAIN_LIMITS if k < scaled_gain(view.seen, proof.problem.filter)]
+        while limits and seconds_left():
+            middle = len(limits) // 2
+            milder = within(limits[middle])
+            if milder is not None and _cost(milder) <= budget:
+                proof, limits = milder, limits[:middle]
+            else:
+                limits = limits[middle + 1 :]
+        return proof
+
+    proof = lowest_limit(best, CLOSE * _cost(best))
+    if spectral_radius(proof.problem.filter.Af) > EXTREME * plant_rate(view.problem):
+        return lowest_limit(proof, AFFORDABLE * _cost(best))
+    return proof
+
+
+def _cost(proof: Proof) -> float:
+    return sum(proof.bounds.values())

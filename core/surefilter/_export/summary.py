@@ -36,7 +36,10 @@ def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
     """The header, and one row for each measure. Bounds are rounded up, and attained errors down."""
     figures = [
         ("certified", {measure: printed(bound) for measure, bound in design.bounds.items()}),
-        (marked(design, "attained"), {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()}),
+        (
+            marked(design, "attained"),
+            {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()},
+        ),
     ]
     for heading, values in explanation.estimates.items():
         figures.append((heading, {measure: f"{value:.3g}" for measure, value in values.items()}))

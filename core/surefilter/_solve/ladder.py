@@ -69,6 +69,7 @@ class Ladder(Generic[Result]):
         self.optimum = -np.inf  # the latest estimate of it, from the dual solution
         self.inside: Array | None = None  # a strictly feasible point, however costly
         self.tried: list[str] = []  # for the message, if all fails
+        self.saw_no_margin = False  # evidence of no solution, which the next solver may still overturn
         self.was_refused = False  # whether a solver's point has failed the proof
 
     def climb(self) -> Result:
@@ -78,6 +79,11 @@ class Ladder(Generic[Result]):
             self.try_solver(backend)
             if self.is_within(CLOSE):
                 break
+        if self.saw_no_margin and self.best is None and self.inside is None:
+            raise Infeasible(
+                "this sufficient condition has no solution: its best normalised margin is not "
+                "positive. That does not prove that no filter exists"
+            )
         if self.inside is not None and not self.is_within(2 * BACK_OFF[-1]):
             self.offer(self.inside)
             _, first_backend = self.routes[0]
@@ -103,10 +109,8 @@ class Ladder(Generic[Result]):
         nearly_optimal = self.minimise(backend, self.program)
         if self.best is None and self.inside is None:
             if not self.has_solution(backend):
-                raise Infeasible(
-                    "this sufficient condition has no solution: its best normalised margin is not "
-                    "positive. That does not prove that no filter exists"
-                )
+                self.saw_no_margin = True
+                return
             if self.inside is not None and nearly_optimal is None:
                 nearly_optimal = self.minimise(backend, self.around(self.inside))
         if nearly_optimal is not None:

@@ -37,7 +37,9 @@ class FullOrder(FilterStructure):
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         plant = problem.plant
-        return LinearRuntime.of(self.Af, self.Bf, self.Cf, self.Df, period=plant.period, bandwidth=spectral_radius(plant.A))
+        return LinearRuntime.of(
+            self.Af, self.Bf, self.Cf, self.Df, period=plant.period, bandwidth=spectral_radius(plant.A)
+        )
 
 
 @table("lti.observer")

@@ -1,6 +1,6 @@
 """Under uncertainty: which theorems to solve, in which coordinates, and with how mild a gain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
 
@@ -17,7 +17,8 @@ from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Infeasible, Problem, Proof, Solver, Unverified, seconds_left, spectral_radius
 
-GAIN_LIMITS = (10, 30, 100, 300, 1e3, 3e3, 1e4, 3e4, 1e5)
+GAIN_LIMITS = (10, 30, 100, 300, 1e3, 3e3, 1e4, 1e5, 1e6, 1e7)
+FIRST_TIMES = 2  # values of tau, after whose failure the others are left out
 CLEARLY = 1e-4  # of the fastest mode: "no solution" is believed only if it survives this much more damping
 WORTH_OTHER_STATES = 1.01  # a filter in the user's own coordinates is kept unless another is this much better
 
@@ -90,11 +91,6 @@ def _no_worse_than_zero(problem: Problem, solver: Solver, forms: list[bool], des
 
 def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Proof:
     problem = coordinates[0].problem
-    rate = scales(problem)[0]
-    taus = [1.0] if problem.plant.discrete else [4.0**power / rate for power in range(-4, 3)]
-    syntheses = [Synthesis()] if False in forms else []
-    if True in forms:
-        syntheses += [Synthesis(tau) for tau in taus]
     made_by: dict[Proof, tuple[View, Synthesis]] = {}
 
     def attempt(view: View, synthesis: Synthesis) -> Proof:
@@ -105,7 +101,17 @@ def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Pro
     def handicapped(proof: Proof) -> float:
         return _cost(proof) * (1 if made_by[proof][0] is coordinates[0] else WORTH_OTHER_STATES)
 
-    solver.best(partial(attempt, view, synthesis) for view in coordinates for synthesis in syntheses)
+    def attempts() -> Iterator[Callable[[], Proof]]:
+        for view in coordinates:
+            if False in forms:
+                yield partial(attempt, view, Synthesis())
+            for tried, tau in enumerate(_times(problem) if True in forms else ()):
+                has_worked = any(seen is view and synthesis.tau for seen, synthesis in made_by.values())
+                if tried == FIRST_TIMES and False in forms and not has_worked:
+                    break  # each has a solution, so it is the solvers that fail, and they will again
+                yield partial(attempt, view, Synthesis(tau))
+
+    solver.best(attempts())
     proof = min(made_by, key=handicapped)
     if not problem.plant.discrete:
         proof = _mildest(proof, *made_by[proof], solver)
@@ -114,34 +120,48 @@ def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Pro
     return solver.best([lambda: proof, lambda: _analysed(views(proof.problem), solver, [True])])
 
 
-def _mildest(best: Proof, view: View, synthesis: Synthesis, solver: Solver) -> Proof:
-    """A continuous optimum may need infinite gain, which allowing a larger bound does not cure."""
-    c, states, readings = scales(view.seen)
-    limited: dict[float, Proof | None] = {}
+def _times(problem: Problem) -> list[float]:
+    """The values of tau for slack variables. The best has most often been one of the first two."""
+    rate = scales(problem)[0]
+    return [1.0] if problem.plant.discrete else [4.0**power / rate for power in (0, -4, -3, -2, -1, 1, 2)]
 
-    def within(limit: float) -> Proof | None:
-        if limit not in limited:
-            limited[limit] = None
+
+def _mildest(unlimited: Proof, view: View, synthesis: Synthesis, solver: Solver) -> Proof:
+    """A continuous optimum may need infinite gain, which allowing a larger bound does not cure.
+
+    A limit on the gain also helps a solver that has stalled, so it may even lower the bound.
+    """
+    c, states, readings = scales(view.seen)
+    proofs: dict[float, Proof] = {np.inf: unlimited}  # by their limits
+    tried: set[float] = set()
+
+    def mildest(share: float) -> float:
+        """The lowest limit so far whose bound is within this share of the least."""
+        least = min(map(_cost, proofs.values()))
+        return min(limit for limit, proof in proofs.items() if _cost(proof) <= share * least)
+
+    def suffices(limit: float, share: float) -> bool:
+        if limit not in tried and seconds_left():
+            tried.add(limit)
             milder = attrs.evolve(synthesis, gain_limit=(limit, c, np.diag(states), np.diag(readings)))
             with suppress(Infeasible, Unverified):
-                limited[limit] = view.certify(solver, milder, milder.recover)
-        return limited[limit]
+                proofs[limit] = view.certify(solver, milder, milder.recover)
+        return mildest(share) <= limit
 
-    def lowest_limit(proof: Proof, budget: float) -> Proof:
-        limits = [k for k in GAIN_LIMITS if k < scaled_gain(view.seen, proof.problem.filter)]
-        while limits and seconds_left():
-            middle = len(limits) // 2
-            milder = within(limits[middle])
-            if milder is not None and _cost(milder) <= budget:
-                proof, limits = milder, limits[:middle]
-            else:
-                limits = limits[middle + 1 :]
+    def limits_below(proof: Proof) -> list[float]:
+        return [limit for limit in GAIN_LIMITS if limit < scaled_gain(view.seen, proof.problem.filter)]
+
+    limits = limits_below(unlimited)
+    while limits:  # bisect for the lowest limit that is as good
+        middle = len(limits) // 2
+        limits = limits[:middle] if suffices(limits[middle], CLOSE) else limits[middle + 1 :]
+    proof = proofs[mildest(CLOSE)]
+    if spectral_radius(proof.problem.filter.Af) <= EXTREME * plant_rate(view.problem):
         return proof
-
-    proof = lowest_limit(best, CLOSE * _cost(best))
-    if spectral_radius(proof.problem.filter.Af) > EXTREME * plant_rate(view.problem):
-        return lowest_limit(proof, AFFORDABLE * _cost(best))
-    return proof
+    for limit in limits_below(proof):  # upwards, since the solvers are least reliable at the highest limits
+        if suffices(limit, AFFORDABLE):
+            break
+    return proofs[mildest(AFFORDABLE)]
 
 
 def _cost(proof: Proof) -> float:

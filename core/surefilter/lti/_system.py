@@ -41,7 +41,9 @@ class System:
             return unstable_mode(self.A, discrete=self.discrete) is None
         if len(self.A) > LARGE:
             A = rounded(self.A)
-            nudged = A * (1 + 10 * ROUNDING) if self.discrete else A + 10 * ROUNDING * spectral_radius(A) * np.eye(len(A))
+            nudged = (
+                A * (1 + 10 * ROUNDING) if self.discrete else A + 10 * ROUNDING * spectral_radius(A) * np.eye(len(A))
+            )
             return unstable_mode(nudged, discrete=self.discrete) is None
         try:
             self.gramian(np.zeros(self.A.shape))

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+import numpy as np
 
 from surefilter._design.design_file import design_text
 from surefilter._design.verdicts import gain_warnings, rounding_warnings

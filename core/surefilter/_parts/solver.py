@@ -25,7 +25,7 @@ from surefilter._parts.filter import matrix_names, needed_names
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof, check
 from surefilter._prove.checker import Malformed, check_theorem
-from surefilter._solve.ladder import Ladder
+from surefilter._solve.ladder import OUT_OF_TIME, Ladder
 from surefilter._solve.program import Program, lowered
 from surefilter._solve.routes import require_known
 from surefilter._tables.table import keys_of
@@ -57,6 +57,8 @@ class Solver:
         `recover` gives the filter's matrices and those entries of the witness that are not unknowns themselves.
         Under the name "bounds" it may add bounds, or replace the solved ones.
         """
+        if time.monotonic() > self._deadline:  # even to write a large program down takes long
+            raise Unverified(OUT_OF_TIME)
         program, unknowns = _lowered(problem, theorem)
 
         def accept(x: Array) -> Proof:

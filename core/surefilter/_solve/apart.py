@@ -2,8 +2,10 @@
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 
@@ -11,7 +13,7 @@ from surefilter._numerics.quiet import numerics
 from surefilter._solve.answer import Answer, Backend, Effort
 from surefilter._solve.program import Program
 
-POLL = 0.1  # seconds between looks at the clock and at Ctrl-C
+POLL = 0.05  # seconds between looks at the clock and at Ctrl-C
 PATIENCE = 0.5  # seconds past its time in which the solver may still hand back its point
 
 # The child finds its modules where the parent does, and nowhere else.
@@ -21,26 +23,26 @@ _START = "import sys; sys.path[:] = sys.argv[2:]; from surefilter._solve.apart i
 def solve_apart(backend: Backend, program: Program, effort: Effort) -> Answer:
     """As `backend(program, effort)`, but it ends on time and on Ctrl-C."""
     deadline = time.monotonic() + effort.seconds + PATIENCE
-    request = pickle.dumps((backend, program, effort))
     command = [sys.executable, "-P", "-c", _START, str(os.getpid()), *sys.path]
-    try:
-        child = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    except OSError:  # an embedded Python may have no interpreter to start
-        return backend(program, effort)
-    with child:
-        replies: list[bytes] = []
-        exchange = threading.Thread(target=lambda: replies.append(child.communicate(request)[0]), daemon=True)
+    with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as reply:
+        pickle.dump((backend, program, effort), request)
+        request.flush()
+        request.seek(0)
         try:
-            exchange.start()
-            while exchange.is_alive() and time.monotonic() < deadline:
-                exchange.join(POLL)
+            child = subprocess.Popen(command, stdin=request, stdout=reply, stderr=subprocess.DEVNULL)
+        except OSError:  # an embedded Python may have no interpreter to start
+            return backend(program, effort)
+        try:
+            while child.poll() is None and time.monotonic() < deadline:
+                time.sleep(POLL)
         finally:
             child.kill()
-            exchange.join()
-    if child.returncode != 0:
-        return Answer("failed")
-    answer: Answer = pickle.loads(replies[0])
-    return answer
+            child.wait()
+        if child.returncode != 0:
+            return Answer("failed")
+        reply.seek(0)
+        answer: Answer = pickle.load(reply)
+        return answer
 
 
 def serve(parent: int) -> None:
@@ -54,4 +56,4 @@ def serve(parent: int) -> None:
 def _end_with(parent: int) -> None:
     while sys.platform == "win32" or os.getppid() == parent:  # Windows does not tell when a parent ends
         time.sleep(POLL)
-    os._exit(1)
+    os.kill(os.getpid(), signal.SIGTERM)

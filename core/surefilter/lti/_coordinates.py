@@ -76,7 +76,7 @@ def views(problem: Problem) -> list[View]:
 def _whitening(A: Array, B: Array, discrete: bool) -> Array | None:
     """The S that makes the covariance of S x the identity, or None if the states differ enough as they are."""
     system = System(A, widened(B), np.zeros((1, len(A))), np.zeros((1, B.shape[1])), discrete)
-    c, sizes = system.rounded().scales()
+    _, sizes = system.rounded().scales()
     Q = system.gramian()
     variances = rounded(Q.diagonal())
     driven = np.flatnonzero(variances > 0)

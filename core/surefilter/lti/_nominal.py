@@ -60,7 +60,7 @@ class Designer:
     measure: str
 
     def best(self) -> Gain:
-        """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good as any tried."""
+        """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good."""
         if self.has_noisy_sensors() and (gain := self.optimum(Noise())) is not None:
             return gain
         gains = [gain for noise in self.added_noises() if (gain := self.optimum(noise)) is not None]

@@ -22,7 +22,8 @@ def refuse_the_impossible(problem: Problem) -> None:
     if problem.uncertainty is None and (hidden := harmful_mode(problem)) is not None:
         raise Infeasible(
             f"no filter can exist whose error decays: {hidden.description} does not decay and is hidden from the "
-            "sensors, yet the estimate depends on it. Add a sensor that sees it, or choose an L that leaves it out"
+            "sensors, so (A, C) is not detectable, and the estimate depends on that mode. Add a sensor that sees it, "
+            "or choose an L that leaves it out"
         )
     if isinstance(f, Observer):
         return

@@ -48,6 +48,12 @@ class InterpolatedRuntime(Runtime):
     gains: Array
     delay: Expression | None
 
+    @property
+    def fastest_pole(self) -> float:
+        """Among the linear filters at the points, without their delayed terms."""
+        n = self.points.shape[1]
+        return max(spectral_radius(M[:n, :n] - L @ M[n:, :n]) for M, L in zip(self.models, self.gains, strict=True))
+
     @staticmethod
     def of(
         plant: Any,

@@ -1,0 +1,140 @@
+"""The running band, which holds whichever readings are lost. It needs no witness, and its own rounding is not proved.
+
+The error is a sum of parts, each mapped through I - L_k C* and Phi with the readings that really came:
+
+- the white noise's, by its covariance;
+- what was there at the first loss, as the image Z of a box;
+- one for each term, and one for rounding, each within an ellipsoid {Q^(1/2) w : |w| <= 1}.
+
+A row r then has the band  sqrt(r covariance r') + sum |r Z| + sum over the parts of sqrt(r Q r').  The sum of two
+ellipsoids lies in (a + b) (Q1 / a + Q2 / b) for any a, b > 0, by Young's inequality. Here a and b are their sizes in a
+norm that F contracts.
+"""
+
+import attrs
+import numpy as np
+
+from surefilter.equations._proof.columns import Columns, Size
+from surefilter.equations._proof.formulas import middle
+from surefilter.equations._proof.theorem import Witness, gains_of
+from surefilter.plugin import Array
+
+SMALLEST_WEIGHT = 1e-9  # a fast gain cancels an ellipsoid down to rounding errors
+
+
+@attrs.frozen(eq=False)
+class Spread:
+    """The parts of an error."""
+
+    covariance: Array
+    Z: Array
+    Q: Array  # (part, state, state): the terms, and then rounding
+
+    def mapped(self, M: Array) -> "Spread":
+        return Spread(M @ self.covariance @ M.T, M @ self.Z, M @ self.Q @ M.T)
+
+    def band(self, rows: Array) -> Array:
+        """Of rows @ error."""
+        squares = ((rows @ np.concatenate([self.Q, self.covariance[None]])) * rows).sum(axis=2)
+        band: Array = np.sqrt(np.abs(squares)).sum(axis=0) + np.abs(rows @ self.Z).sum(axis=1)
+        return band
+
+
+class Widening:
+    """The constants of the running band, under the theorem's letters, and its steps."""
+
+    def __init__(self, columns: Columns, L: Array, witness: Witness) -> None:
+        model, system = columns.model, columns.model.system
+        n, groups = len(L), model.groups
+        self.L, self.Phi, self.C, self.Cz = L, model.Phi.middle, middle(model.C), middle(model.Cz)
+        self.Eh, self.Eg, self.Gh = middle(groups.h.E), middle(groups.g.E), middle(groups.h.G)
+        self.Gf = model.Gamma.middle @ middle(groups.f.G)
+        self.d, self.S, self.width = model.d, model.S, system.width
+        self.motion = np.minimum(model.V * (0 if system.sampled else system.period), self.width)
+        self.rounding = columns.rounding
+        self.update_rounding = columns.rounding.update(L)
+
+        gains = gains_of(system, L)
+        F = np.linalg.multi_dot([np.eye(n), *(self.Phi @ (np.eye(n) - L_k @ self.C) for L_k in gains[::-1])])
+        self.Wo = _summed_for_ever(F.T, np.diag(1 / witness.b[:n] ** 2))
+        self.covariances = self._steady_covariances(gains, F)
+
+        # A term's columns at all nodes, and what their chords miss, as one ellipsoid for a term of size 1.
+        self.shapes = np.zeros((len(model.K), n, n))
+        at_nodes = columns.mesh.columns.middle.reshape(n, len(columns.mesh.times), -1)
+        for place, j in enumerate(model.in_f):
+            for column in [*at_nodes[..., place].T, *np.diag(columns.mesh.bend[:, place])]:
+                self.shapes[j] = self._joined(self.shapes[j], np.outer(column, column))
+
+    def from_band(self, band: Array, phase: int) -> Spread:
+        """An error e- that is within the certified `band`, of which the steady white noise takes its part."""
+        covariance = self.covariances[phase]
+        rest = np.maximum(band - np.sqrt(np.abs(np.diag(covariance))), 0)
+        return Spread(covariance, np.diag(rest), np.zeros((len(self.shapes) + 1, len(band), len(band))))
+
+    def updated(self, before: Spread, band: Array, present: Array, cell: int) -> Spread:
+        """From e-, whose band is given, to e."""
+        L_k = self.L * present
+        after = before.mapped(np.eye(len(L_k)) - L_k @ self.C)
+        g = (L_k @ self.Eh * self.term_sizes(band, cell)).T
+        white = L_k @ self.Gh
+        added = np.concatenate([g[:, :, None] * g[:, None, :], _around_box(self.update_rounding, band)])
+        return Spread(after.covariance + white @ white.T, after.Z, self._joined(after.Q, added))
+
+    def output_band(self, after: Spread, band: Array, cell: int) -> Array:
+        """From e, whose band is given."""
+        rounding = self.rounding.output.base + self.rounding.output.slope @ band
+        output: Array = after.band(self.Cz) + np.abs(self.Eg) @ self.term_sizes(band, cell) + rounding
+        return output
+
+    def predicted(self, after: Spread, band: Array, present: Array, cell: int) -> Spread:
+        """From e, whose band is given, to the next e-. A noise may enter both a sensor and a state."""
+        later = after.mapped(self.Phi)
+        sizes = self.term_sizes(band, cell) + self.S[cell] @ self.motion[cell]
+        added = np.concatenate([sizes[:, None, None] ** 2 * self.shapes, _around_box(self.rounding.predict, band)])
+        shared = self.Phi @ (self.L * present) @ self.Gh @ self.Gf.T
+        covariance = later.covariance + self.Gf @ self.Gf.T - shared - shared.T
+        return Spread(covariance, later.Z, self._joined(later.Q, added))
+
+    def term_sizes(self, band: Array, cell: int | Array) -> Array:
+        """d + S min(band, width), for one sample or with a first axis for several."""
+        sizes: Array = self.d[cell] + (self.S[cell] @ np.minimum(band, self.width)[..., None])[..., 0]
+        return sizes
+
+    def largest_innovation(self, band: Array, cell: Array) -> Array:
+        """(sample, sensor): what the band of e-, the sensors' terms and rounding allow, without white noise."""
+        rounding = self.rounding.innovation
+        by_terms = self.term_sizes(band, cell) @ np.abs(self.Eh).T
+        largest: Array = band @ (np.abs(self.C) + rounding.slope).T + by_terms + rounding.base
+        return largest
+
+    def _joined(self, Q: Array, Z: Array) -> Array:
+        a, b = (np.sqrt(np.abs((self.Wo * M).sum(axis=(-2, -1), keepdims=True))) + SMALLEST_WEIGHT for M in (Q, Z))
+        joined: Array = (a + b) * (Q / a + Z / b)
+        return joined
+
+    def _steady_covariances(self, gains: Array, F: Array) -> Array:
+        """Of the white part of e- at each phase, with all readings. From any start it only rises towards these."""
+
+        def through_a_cycle(P: Array) -> list[Array]:
+            covariances = [P]
+            for L_k in gains:
+                M, white = self.Phi @ (np.eye(len(P)) - L_k @ self.C), self.Gf - self.Phi @ L_k @ self.Gh
+                covariances.append(M @ covariances[-1] @ M.T + white @ white.T)
+            return covariances
+
+        steady = _summed_for_ever(F, through_a_cycle(np.zeros_like(F))[-1])
+        return np.array(through_a_cycle(steady)[:-1])
+
+
+def _around_box(size: Size, band: Array) -> Array:
+    """The box with the half widths r lies in the ellipsoid n diag(r^2)."""
+    r = size.base + size.slope @ band
+    return np.diag(len(r) * r**2)[None]
+
+
+def _summed_for_ever(F: Array, W: Array) -> Array:
+    """The sum of F^k W F^k', by doubling. Unlike a solver, that keeps the digits of entries in very different units."""
+    for _ in range(40):
+        W, F = W + F @ W @ F.T, F @ F
+    return W

@@ -17,7 +17,14 @@ from surefilter._parts.hooks import Hooks
 
 ROOT = Path(__file__).parents[1]
 PLUGINS = sorted(ROOT.glob("plugins/*/surefilter_*"))
-PUBLIC = ["surefilter", "surefilter.lmi", "surefilter.plugin", "surefilter.lti", "surefilter.testing"]
+PUBLIC = [
+    "surefilter",
+    "surefilter.lmi",
+    "surefilter.plugin",
+    "surefilter.lti",
+    "surefilter.equations",
+    "surefilter.testing",
+]
 
 
 @pytest.mark.parametrize("module", PUBLIC[1:3])

@@ -1,7 +1,8 @@
 """Everything that a plugin is built from, beside the inequality language of `surefilter.lmi`."""
 
 from surefilter._errors import Infeasible, InputError, Unverified, suggestion, under
-from surefilter._files.c_source import c_array, c_comment
+from surefilter._files.c_source import c_array, c_comment, c_doubles
+from surefilter._host import own_warnings
 from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.intervals import Interval, OutOfDomain
 from surefilter._numerics.rounding import round_down, round_up, sqrt_up
@@ -52,7 +53,8 @@ __all__ = [
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
-    "unstable_mode", "unstable_root",
+    "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
+    "c_doubles",
 ]  # fmt: skip

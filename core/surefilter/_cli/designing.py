@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -145,12 +149,29 @@ def sweep(
     grid = dict(map(_axis, axes))
     if len(grid) < len(axes):
         raise InputError("a key is given twice. Give each once", "--set")
-    with dask_executor(scheduler) as executor, in_file(problem):
+    with _terminated_as_interrupted(), dask_executor(scheduler) as executor, in_file(problem):
         result = sf.sweep(
             problem, grid, output=output, workers=workers, executor=executor, solver=solver, falsify=not no_falsify
         )
     result.plot(plot)
     show(f"{result}\n\nWrote {output} and {plot}.")
+    if crashed := [row for row in result.rows if row["status"] == "failed"]:
+        log.warning("%d of %d points crashed, the first with %s", len(crashed), len(result.rows), crashed[0]["reason"])
+    if len(crashed) == len(result.rows):
+        raise click.exceptions.Exit(1)
+
+
+@contextmanager
+def _terminated_as_interrupted() -> Iterator[None]:
+    """So that `kill` also leaves the table of the finished points."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _axis(text: str) -> tuple[str, list[float]]:

@@ -16,6 +16,7 @@ from surefilter._export.c_header import c_header
 from surefilter._export.models import control_model, scipy_model, write_mat
 from surefilter._export.record import Record
 from surefilter._export.report import fragment, page
+from surefilter._export.steps import warn_of_step
 from surefilter._export.summary import design_summary
 from surefilter._files.atomic import write_text
 from surefilter._numerics.quiet import numerics
@@ -125,6 +126,7 @@ class Design:
             write_mat(self._record, self._runtime, path, step)
         else:
             raise InputError(f"'{to}' is not a format. {suggestion(to, ('c', 'mat'))}", "to")
+        warn_of_step(self._runtime, self.bounds, step)
 
     def to_control(self) -> Any:
         """A linear filter as a python-control StateSpace, from [y; u] to the estimate."""

@@ -2,8 +2,10 @@
 
 import re
 import textwrap
+import zlib
 
 from surefilter._export.record import Record
+from surefilter._export.steps import step_warning
 from surefilter._files.c_source import c_comment
 from surefilter._files.templates import rendered
 from surefilter._parts.runtime import AnyRuntime, TimeRuntime
@@ -13,7 +15,10 @@ from surefilter._version import __version__
 def c_header(design: Record, runtime: AnyRuntime, stem: str, step: float | None) -> str:
     name = re.sub(r"[^A-Za-z0-9]+", "_", stem).strip("_")
     name = name if name[:1].isalpha() else f"filter_{name}".rstrip("_")
+    code = runtime.c_code(name, step)
     paragraphs = [design.problem.title, f"Guarantee. {design.guarantee}", *design.warnings, *runtime.notes]
+    if warning := step_warning(runtime, design.bounds, step):
+        paragraphs.append(f"WARNING: {warning}")
     return rendered(
         "filter.h",
         name=name,
@@ -21,5 +26,6 @@ def c_header(design: Record, runtime: AnyRuntime, stem: str, step: float | None)
         step=step,
         rounding_covered=isinstance(runtime, TimeRuntime) and runtime.rounding_covered,
         paragraphs=[textwrap.wrap(c_comment(text), 96) for text in paragraphs if text],
-        code=runtime.c_code(name, step),
+        code=code,
+        checksum=f"0x{zlib.crc32(code.encode()):08X}UL",
     )

@@ -7,6 +7,7 @@ import unicodedata
 import numpy as np
 
 from surefilter._errors import InputError
+from surefilter._files.templates import rendered
 from surefilter._types import Array
 
 
@@ -23,6 +24,16 @@ def c_array(name: str, values: Array, *, single: bool = False) -> str:
 
     sizes = "".join(f"[{size}]" for size in values.shape)
     return f"static const {'float' if single else 'double'} {name}{sizes} = {braces(values)};"
+
+
+def c_doubles(name: str) -> str:
+    """What the C of a filter that computes in double begins with. It refuses a build whose double is short, and has
+
+    name_missing(&value)   whether a reading is NaN or infinite, also under -ffast-math
+    NAME_FLASH             to put before the definition of a constant array, which an AVR then keeps out of its RAM
+    name_constant(&entry)  the value of an entry of such an array
+    """
+    return rendered("doubles.h", name=name).rstrip()
 
 
 def c_comment(text: str) -> str:

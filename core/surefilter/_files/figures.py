@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 import textwrap
-import warnings
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from surefilter._errors import InputError
 from surefilter._files.atomic import replacing
+from surefilter._host import environment, own_warnings
 from surefilter._types import FilePath
 
 if TYPE_CHECKING:
@@ -26,6 +29,7 @@ _STYLE: Any = {
     "legend.fontsize": "small",
     "lines.linewidth": 1.2,
 }
+_drawing = threading.RLock()  # the style is in force for the whole process, so one figure is drawn at a time
 
 
 def require_picture(path: FilePath) -> None:
@@ -35,13 +39,12 @@ def require_picture(path: FilePath) -> None:
 
 def drawn(draw: Callable[[Figure], None], title: str, path: FilePath | None, *, shown: bool = True) -> Figure:
     """The figure that `draw` fills. It is saved if there is a path, and otherwise pyplot's if `shown`."""
-    import matplotlib as mpl
+    mpl = _matplotlib()
     from matplotlib.figure import Figure
 
     if path is not None:
         require_picture(path)
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")
+    with _drawing, mpl.rc_context(_STYLE), own_warnings("ignore", message="Glyph"):
         if path is None and shown:
             from matplotlib import pyplot
 
@@ -55,3 +58,20 @@ def drawn(draw: Callable[[Figure], None], title: str, path: FilePath | None, *, 
             with replacing(path) as scratch:
                 figure.savefig(scratch, dpi=110)
     return figure
+
+
+def _matplotlib() -> Any:
+    """Matplotlib refuses to load if MPLBACKEND names a back end that it lacks, though a file needs none.
+
+    A notebook sets that variable for every command, also for one from another environment.
+    """
+    if "matplotlib" in sys.modules:
+        import matplotlib
+
+        return matplotlib
+    with environment("MPLBACKEND", None) as backend:
+        import matplotlib
+    if backend:
+        with suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend
+    return matplotlib

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from surefilter._errors import InputError, suggestion
-from surefilter._parts.registry import registry
+from surefilter._parts.registry import rediscovered, registry
 
 
 def examples(pattern: str = "*.toml") -> dict[str, Path]:
@@ -17,6 +17,9 @@ def examples(pattern: str = "*.toml") -> dict[str, Path]:
 
 def example(name: str) -> Path:
     found = examples("**/*.toml").get(name.removesuffix(".toml"))
+    if found is None:
+        rediscovered()
+        found = examples("**/*.toml").get(name.removesuffix(".toml"))
     if found is None:
         family, slash, rest = name.partition("/")
         absence = registry().absence(family) if slash and family.isidentifier() and rest.isidentifier() else ""

@@ -58,7 +58,9 @@ class Runtime(TimeRuntime):
     extras          names of further estimates that follow the `outputs`, such as "x1"
     missing         what stands in for a missing reading: the last one ("hold"), or "zero"
     losses_covered  whether the guarantee allows for a sample that is lost in all its channels
-    holds_covered   whether it allows for held and censored readings, as bounded errors of the sensor
+    loss_probability  the chance of that, if it has one. Losses that it all but excludes are not covered
+    holds_covered   whether it allows for held and censored readings, as bounded errors of the sensor. If not, a
+                    continuous filter's bounds are not written beside its estimates
     start_covered   whether it holds from the first sample, rather than once the start is forgotten
     longest_gap     in continuous time, the longest hold that counts as covered; 0 if none does
     y_range         the lowest and highest readings that the guarantee allows, as two arrays
@@ -68,6 +70,7 @@ class Runtime(TimeRuntime):
     extras: Sequence[str] = ()
     missing: Literal["hold", "zero"] = "hold"
     losses_covered: bool = False
+    loss_probability: float | None = None
     holds_covered: bool = False
     start_covered: bool = True
     longest_gap: float = np.inf
@@ -84,6 +87,7 @@ class Runtime(TimeRuntime):
 
         y, u and the flags `missing` have a row for each t, and y is already filled in. Time counts from the
         first sample, in steps if the filter is discrete. The next call begins with this call's last row.
+        In continuous time a stamp may be repeated, and then no time passes.
         """
 
     def c_code(self, name: str, step: float | None) -> str:
@@ -135,10 +139,14 @@ class BandRuntime(TimeRuntime):
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class GridRuntime(ABC):
-    """A filter over a 2-D grid, which it scans row by row."""
+    """A filter over a 2-D grid, which it scans row by row.
+
+    `memory` is the number of rows, and of columns, in which it forgets the top and left edges.
+    """
 
     measurements: int
     outputs: int
+    memory: tuple[int, int] = (0, 0)
     notes: Sequence[str] = ()
 
     @abstractmethod

@@ -9,6 +9,7 @@ import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
 from surefilter._parts.problem import Problem, parts_of
+from surefilter._tables.keys import Key
 from surefilter._tables.table import entries_of, from_plain, keys_of, to_plain
 
 _NAME = re.compile(r"(\w+)\.(\w+)((?:\[\d+(?:, ?\d+)?\]|\.\w+)*)")
@@ -54,9 +55,18 @@ def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
         for step in way:
             holder = holder[step]
         key = keys_of(type(getattr(problem, heading))).get(last) if not way else None
-        fills = key is not None and key.form == "vector" and np.isscalar(value) and last in holder
-        holder[last] = [value] * len(holder[last]) if fills else value
+        holder[last] = _filled(key, holder.get(last), value) if key else value
     for heading, entries in tables.items():
         with under(heading):
             tables[heading] = from_plain(type(getattr(problem, heading)), entries)
     return attrs.evolve(problem, **tables)
+
+
+def _filled(key: Key, present: Any, value: Any) -> Any:
+    if np.ndim(value) > 0 or present is None:
+        return value
+    if key.form == "vector":
+        return [value] * len(present)
+    if key.flat_is_diagonal:  # a flat list stands for the diagonal
+        return (value * np.eye(len(present))).tolist()
+    return value

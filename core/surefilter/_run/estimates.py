@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from surefilter._errors import suggestion
+from surefilter._errors import InputError, suggestion
 from surefilter._files.figures import drawn
 from surefilter._files.tables import numbered
 from surefilter._parts.runtime import BandRuntime, TimeRuntime
+from surefilter._run.frames import Origin
 from surefilter._run.plots import Legend, Track, plot_tracks
 from surefilter._types import Array, FilePath
 
@@ -34,12 +35,16 @@ class Estimates:
     columns: Mapping[str, Array]
     warnings: Sequence[str]
     _legend: Legend = attrs.field(default=Legend(), repr=False)
+    _origin: Origin = attrs.field(default=Origin(), repr=False)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         return np.array(self.z, dtype=dtype, copy=copy)
 
     def __len__(self) -> int:
         return len(self.z)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self.z)
 
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, str):
@@ -51,6 +56,18 @@ class Estimates:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.z.shape
+
+    def to_frame(self) -> Any:
+        """The columns that `surefilter run` writes, as a data frame.
+
+        It is of polars if the readings were. Otherwise it is of pandas, and has the readings' index in place of `t`.
+        """
+        if self.z.ndim == 3:
+            raise InputError("the estimates of a 2-D filter are no table. Use z")
+        table = table_of(self)
+        if self._origin.index is not None:
+            del table["t"]
+        return self._origin.frame(table)
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw the estimates: into a file, or else as a pyplot figure."""

@@ -2,23 +2,41 @@
 
 import itertools
 import math
-from collections.abc import Callable
-from functools import cached_property, lru_cache
-from typing import Any
+from collections.abc import Callable, Sequence
+from functools import cached_property, lru_cache, partial
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
 from surefilter._errors import InputError
-from surefilter._files.c_source import c_array
-from surefilter._files.templates import rendered
 from surefilter._numerics.systems import discretised, resolvent, spectral_radius
 from surefilter._parts.runtime import Runtime
+from surefilter._run.linear_c import c_code
 from surefilter._types import Array
 
 BLOCK = 32  # samples that a long, even run advances by at once
 FORGOTTEN = 0.01  # what is left of a bad sample when estimates count as covered again
 FAITHFUL = 0.1  # the share by which holding may change the filter's response
+
+
+class LinearPlant(Protocol):
+    """x+ = A x + Bu u + B w, y = C x + Du u + D w and z = L x."""
+
+    @property
+    def A(self) -> Array: ...
+    @property
+    def B(self) -> Array: ...
+    @property
+    def C(self) -> Array: ...
+    @property
+    def D(self) -> Array: ...
+    @property
+    def L(self) -> Array: ...
+    @property
+    def Bu(self) -> Array: ...
+    @property
+    def Du(self) -> Array: ...
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -27,6 +45,9 @@ class LinearRuntime(Runtime):
 
     prediction  if given, a missing y_i is replaced by row i of prediction @ [x; u], so it corrects nothing
     rest        the state when the user gives none, or a function from the first reading to it
+    models      if the plant is linear, a function that gives it, or some members of its set, as objects with A, B, C,
+                D, L, Bu and Du. `run` judges the start and the sampling against them. With a `prediction`, the filter
+                must be the observer of one plant
     """
 
     A: Array
@@ -37,6 +58,7 @@ class LinearRuntime(Runtime):
     d: Array
     prediction: Array | None = None
     rest: Array | Callable[[Array], Array] | None = None
+    models: Callable[[], Sequence[LinearPlant]] = tuple
 
     @staticmethod
     def of(
@@ -57,11 +79,8 @@ class LinearRuntime(Runtime):
         filter's response by under 10 % up to that frequency.
         """
         D = np.zeros((len(C), B.shape[1])) if D is None else D
-        modes = np.linalg.eigvals(A)
-        decay = -modes.real.max() if period == 0 else -math.log(max(spectral_radius(A), 1e-300))
-        memory = -math.log(FORGOTTEN) / decay if decay > 0 else math.inf
-        options.setdefault("memory", memory if period == 0 else max(memory, len(A)))
-        if bandwidth is not None and period == 0 and decay > 0:
+        options.setdefault("memory", memory_of(A, period))
+        if bandwidth is not None and period == 0 and (decay := -np.linalg.eigvals(A).real.max()) > 0:
             options["longest_gap"] = _longest_faithful_hold(A, B, C, D, bandwidth or decay)
         return LinearRuntime(
             A=A,
@@ -101,20 +120,29 @@ class LinearRuntime(Runtime):
         x = np.empty((len(t), len(self.A)))
         x[0] = state
         dropped = missing[:-1] if self.prediction is not None else np.zeros((len(t) - 1, self.measurements), bool)
-        for first, last, gap in _even_runs(t, dropped):
+        for first, last, gap in even_runs(t, dropped):
             Ad, Bd, bd = self._step(gap, dropped[first].tobytes())
             x[first + 1 : last + 1] = _recursion(Ad, x[first], v[first:last] @ Bd.T + bd)
         return x @ self.C.T + v @ self.D.T + self.d, x[-1].copy()
 
     def c_code(self, name: str, step: float | None) -> str:
-        return _c_code(self, name, step)
+        return c_code(self, name, step, partial(step_matrices, self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return attrs.asdict(self, recurse=False)  # without the caches
+
+    @cached_property
+    def plants(self) -> Sequence[LinearPlant]:
+        """What `models` gives."""
+        return self.models()
 
     @cached_property
     def _step(self) -> Callable[[float, bytes], tuple[Array, Array, Array]]:
-        """(gap, a flag for each dropped reading) -> A, B and b. A recording repeats few of these, so they are kept."""
+        """A recording repeats few steps, so they are kept."""
         return lru_cache(maxsize=1024)(self._new_step)
 
     def _new_step(self, gap: float, dropped: bytes) -> tuple[Array, Array, Array]:
+        """A, B and b over a gap, given a flag for each dropped reading."""
         A, B, n = self.A, np.column_stack([self.B, self.b]), len(self.A)
         channels = np.flatnonzero(np.frombuffer(dropped, dtype=bool))
         if self.prediction is not None and len(channels):
@@ -127,33 +155,19 @@ class LinearRuntime(Runtime):
         return A, B[:, :-1], B[:, -1]
 
 
-def step_matrices(runtime: LinearRuntime, step: float) -> tuple[Array, Array, Array]:
-    """A, B and b of one step with every reading present. A continuous filter holds its readings for `step`."""
-    return runtime._step(step, bytes(runtime.measurements))
+def step_matrices(runtime: LinearRuntime, step: float, dropped: Array | None = None) -> tuple[Array, Array, Array]:
+    """A, B and b of one step, without the readings that `dropped` flags. A continuous filter holds y for `step`."""
+    return runtime._step(step, bytes(runtime.measurements) if dropped is None else dropped.tobytes())
 
 
-def _c_code(runtime: LinearRuntime, name: str, step: float | None) -> str:
-    if runtime.period == 0 and (step is None or not 0 < step < math.inf):
-        raise InputError("a continuous filter needs the time between samples. Give a positive --step", "step")
-    if runtime.period != 0 and step is not None and not math.isclose(step, runtime.period or step):
-        raise InputError(f"this filter is discrete, with period {runtime.period:g}. Leave out --step", "step")
-    p, r = runtime.measurements, runtime.outputs
-    A, B, b = step_matrices(runtime, step or 1.0)
-    arrays = {"A": A, "B": B, "b": b, "C": runtime.C[:r], "D": runtime.D[:r], "d": runtime.d[:r]}
-    return rendered(
-        "linear.h",
-        name=name,
-        runtime=runtime,
-        period=step or runtime.period,
-        too_long=runtime.period == 0 and step is not None and step > runtime.longest_gap,
-        uses_present=runtime.D[:r].any(),
-        arrays=[c_array(f"{name}_{letter}", values) for letter, values in arrays.items()],
-        rest=c_array(f"{name}_rest", runtime.start(None, np.full(p, np.nan))),
-        starts_from_reading=callable(runtime.rest),
-    )
+def memory_of(A: Array, period: float | None) -> float:
+    """The time, or the number of steps, in which the slowest mode of A decays to FORGOTTEN."""
+    decay = -np.linalg.eigvals(A).real.max() if period == 0 else -math.log(max(spectral_radius(A), 1e-300))
+    memory = -math.log(FORGOTTEN) / decay if decay > 0 else math.inf
+    return memory if period == 0 else max(memory, len(A))
 
 
-def _even_runs(t: Array, dropped: Array) -> list[tuple[int, int, float]]:
+def even_runs(t: Array, dropped: Array) -> list[tuple[int, int, float]]:
     """Stretches (first row, last row, gap) over which one matrix step serves."""
     gaps = np.diff(t)
     if not len(gaps):

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
 from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime, TimeRuntime
 from surefilter._run.bands import tracked
-from surefilter._run.coverage import doubts_about, pointwise_bounds
+from surefilter._run.coverage import Coverage
+from surefilter._run.edges import OFFSET, is_offset, near_edges
 from surefilter._run.estimates import Estimates, legend_of
-from surefilter._run.named import by_position
+from surefilter._run.frames import Origin
+from surefilter._run.growth import UNSTABLE, Growth
+from surefilter._run.linear import LinearRuntime
+from surefilter._run.named import as_one_row, by_position, floats
+from surefilter._run.samples import Rows, Samples
 from surefilter._run.timing import UNITS, BadSample, Doubts, Timekeeper
 from surefilter._tables.values import to_array
 from surefilter._types import Array
+
+TOO_LARGE = "Check the readings' size and the gap before it"
 
 
 class LiveFilter:
     """A filter that takes its samples as they come. Get one from `Design.start`."""
 
     def __init__(self, runtime: AnyRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None) -> None:
-        self._runtime, self._bounds = runtime, bounds
+        self._runtime = runtime
         with under("xhat0"):
             self._xhat0 = None if xhat0 is None else to_array(xhat0).ravel()
             if xhat0 is not None and isinstance(runtime, GridRuntime):
@@ -34,13 +41,14 @@ class LiveFilter:
             raise InputError(f"'{time_unit}' is not a unit. {suggestion(time_unit, UNITS)}", "time_unit")
         self._clock = Timekeeper(getattr(runtime, "period", None), UNITS[time_unit][1])
         self._state: Any = None
-        self._last: tuple[Array, Array, Array, Array] | None = None  # t, y, u and missing of the latest row
-        self._unread: Any = True  # for each channel
-        self._doubted_until = -math.inf
+        self._last: Rows | None = None
+        self._coverage = Coverage(runtime, bounds) if isinstance(runtime, Runtime) else None
+        self._growth = Growth()
         self._doubts: Counter[str] = Counter()
         self._remarks: Counter[str] = Counter()
         self._rows = self._uncovered = 0
         self._reached: Array | None = None  # the columns of a grid that a missing reading has reached
+        self._offset = False  # whether the first rows of a grid were far from zero
         self.covered = True
         """Whether the guarantee covers the latest estimate."""
         self.latest: dict[str, float] = {}
@@ -48,15 +56,16 @@ class LiveFilter:
 
     def step(self, y: Any, t: Any = None, u: Any = None) -> Array:
         """The estimate after one more sample, or for a 2-D filter one more row. NaN marks a missing reading."""
-        z: Array = self.run(*map(_as_one_row, (y, t, u))).z[0]
+        z: Array = self.run(*map(as_one_row, (y, t, u))).z[0]
         return z
 
     def run(self, y: Any, t: Any = None, u: Any = None) -> Estimates:
         """Take the next samples, one in each row. Bad ones raise InputError and leave the filter as it was."""
+        origin = Origin.of(y)
         if isinstance(self._runtime, TimeRuntime):
             y, t, u = by_position(self._runtime, y, t, u)
         try:
-            return self._run(y, t, u, None)
+            return attrs.evolve(self._run(y, t, u, None), origin=origin)
         except BadSample as error:
             raise InputError(f"sample {self._rows + error.row + 1}: {error.message}", error.key) from None
 
@@ -98,7 +107,7 @@ class LiveFilter:
         spoilt = np.logical_or.reduce(list(known.values()))
         with np.errstate(all="ignore"):
             bands, state = tracked(runtime, state, (steps - self._clock.steps - 1).astype(int), y, u, spoilt)
-        _require_finite(bands.z)
+        _require_finite(bands.z, TOO_LARGE)
         self._state = state
         doubts = {**known, **bands.doubts}
         self._doubts += Counter({reason: int(rows.sum()) for reason, rows in doubts.items()})
@@ -111,45 +120,28 @@ class LiveFilter:
     def _run_plain(
         self, runtime: Runtime, elapsed: Array, y: Array, u: Array, censored: Array | None, clock_doubts: Doubts
     ) -> tuple[Array, Array, dict[str, Array]]:
-        missing, before = np.isnan(y), self._last
-        gaps = np.diff(elapsed, prepend=elapsed[0] if before is None else before[0])
-        doubts = {**doubts_about(runtime, y, u, missing, gaps, censored), **clock_doubts}
-        doubts["the filter has only just started"] = (gaps == 0) & (not runtime.start_covered)
-        unread: Any = np.logical_and.accumulate(missing) & self._unread if missing[0].any() else missing[:1]
-        if runtime.holds_covered and unread.any():
-            doubts["a channel has had no reading yet"] = unread.any(axis=1)
-
-        state = runtime.start(self._xhat0, y[0]) if before is None else self._state
-        y = np.nan_to_num(y) if runtime.missing == "zero" else _held(y, before and before[1])
-        rows = (elapsed, y, _held(u, before and before[2]), missing)
-        if before is not None:
-            rows = tuple(np.concatenate([[old], new]) for old, new in zip(before, rows, strict=True))  # type: ignore[assignment]
+        assert self._coverage is not None
+        samples, growth = Samples.of(runtime, elapsed, y, u, self._last), self._growth
+        start = runtime.start(self._xhat0, y[0]) if self._last is None else self._state
+        rows, present = samples.every_step(runtime)
+        known = dict(clock_doubts)
+        if censored is not None and not runtime.holds_covered:
+            known["a reading is under a detection limit"] = censored
         with np.errstate(all="ignore"):
-            z, state = _advance(runtime, state, *rows)
-        z = z[-len(y) :]
-        _require_finite(z)
-
-        self._state, self._unread = state, unread[-1]
-        self._last = tuple(column[-1].copy() for column in rows)
-        covered = self._covered(elapsed, doubts, runtime.memory)
+            z, state = runtime.advance(start, *rows)
+            z = z[present]
+            if isinstance(runtime, LinearRuntime) and runtime.prediction is not None:
+                growth = growth.after(runtime, rows.t, rows.missing)
+            _require_finite(z, UNSTABLE if growth.unstable else TOO_LARGE)
+            covered, bounds, doubts = self._coverage.take(samples, start, z, known)
+        self._state, self._last, self._growth = state, samples.last, growth
+        self._doubts += doubts
         columns = dict(zip(runtime.signal_names.outputs, z.T, strict=False))
         columns |= dict(zip(runtime.extras, z[:, runtime.outputs :].T, strict=True))
-        columns |= {name: np.where(covered, bound, np.nan) for name, bound in pointwise_bounds(self._bounds).items()}
-        return z[:, : runtime.outputs], covered, columns
-
-    def _covered(self, elapsed: Array, doubts: Mapping[str, Array], memory: float) -> Array:
-        until = np.full(len(elapsed), self._doubted_until)
-        for reason, rows in doubts.items():
-            if count := int(rows.sum()):
-                self._doubts[reason] += count
-                until[rows] = elapsed[rows] + memory
-        until = np.maximum.accumulate(until)
-        covered: Array = elapsed > until
-        self._doubted_until = until[-1]
-        return covered
+        return z[:, : runtime.outputs], covered, columns | bounds
 
     def _run_grid(self, runtime: GridRuntime, y: Any) -> Estimates:
-        y = _floats(y, "y")
+        y = floats(y, "y")
         y = y[..., None] if y.ndim == 2 and runtime.measurements == 1 else y
         if y.ndim != 3 or y.shape[2] != runtime.measurements or 0 in y.shape:
             raise InputError(f"its shape is {y.shape}. Give (rows, columns, {runtime.measurements})", "y")
@@ -165,13 +157,16 @@ class LiveFilter:
         # A site depends on all that lie above it and to its left.
         reached = np.logical_or.accumulate(np.logical_or.accumulate(missing, axis=1), axis=0)
         reached |= False if self._reached is None else self._reached
-        first_row = self._rows // y.shape[1]
-        if missing.any():
-            self._doubts["a reading is missing, and taken as zero"] += int(missing.sum())
+        numbers = self._rows // y.shape[1] + np.arange(len(y))
+        if self._rows == 0:
+            self._offset = is_offset(y)
+        transient = near_edges(numbers, y.shape[1], runtime.memory) & self._offset
+        self._doubts += Counter({"a reading is missing, and taken as zero": missing.sum(), OFFSET: transient.sum()})
+        covered = ~(reached | transient)
         self._state, self._reached = state, reached[-1]
-        self._rows, self._uncovered = self._rows + reached.size, self._uncovered + int(reached.sum())
-        self.covered = not reached[-1].any()
-        return Estimates(first_row + np.arange(len(y)), z, ~reached, {}, self.warnings)
+        self._rows, self._uncovered = self._rows + covered.size, self._uncovered + int((~covered).sum())
+        self.covered = bool(covered[-1].all())
+        return Estimates(numbers, z, covered, {}, self.warnings)
 
 
 def run_recorded(live: LiveFilter, y: Array, t: Array | None, u: Array | None, censored: Array) -> Estimates:
@@ -185,52 +180,25 @@ def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
     warnings = list(filters[0]._runtime.notes)
     remarks = sum((live._remarks for live in filters), Counter[str]())
     warnings += [f"At {count} of {rows} samples, {remark}." for remark, count in sorted(remarks.items())]
+    if any(live._growth.unstable for live in filters):
+        warnings.append(f"{UNSTABLE}.")
+    advice = list({text: None for live in filters if live._coverage for text in live._coverage.advice})
     if uncovered:
         causes = "; ".join(f"at {count}, {reason}" for reason, count in sorted(doubts.items()))
         lingering = " The rest follow these within the filter's memory." if uncovered > doubts.total() else ""
-        warnings.append(f"The guarantee does not cover {uncovered} of {rows} samples: {causes}.{lingering}")
-    return warnings
+        summary = f"The guarantee does not cover {uncovered} of {rows} samples: {causes}.{lingering}"
+        return [*warnings, " ".join([summary, *advice])]
+    return warnings + advice
 
 
-def _advance(runtime: Runtime, state: Any, t: Array, y: Array, u: Array, missing: Array) -> tuple[Array, Any]:
-    """A discrete filter takes the steps for which there is no row as missing samples."""
-    if runtime.period == 0 or t[-1] - t[0] == len(t) - 1:
-        return runtime.advance(state, t, y, u, missing)
-    steps = np.arange(t[0], t[-1] + 1)
-    latest = np.searchsorted(t, steps, side="right") - 1
-    absent = (t[latest] != steps)[:, None]
-    y = np.where(absent & (runtime.missing == "zero"), 0.0, y[latest])
-    z, state = runtime.advance(state, steps, y, u[latest], missing[latest] | absent)
-    return z[~absent[:, 0]], state
-
-
-def _as_one_row(sample: Any) -> Any:
-    if isinstance(sample, Mapping):
-        return {name: [value] for name, value in sample.items()}
-    return None if sample is None else [sample]
-
-
-def _require_finite(z: Array) -> None:
+def _require_finite(z: Array, cure: str) -> None:
     finite = np.isfinite(z).all(axis=1)
     if not finite.all():
-        raise BadSample("the estimate overflows. Check the readings' size and the gap before it", "y", finite.argmin())
-
-
-def _floats(values: Any, key: str) -> Array:
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError
-        return (
-            np.ma.filled(values.astype(float), np.nan)
-            if np.ma.isMaskedArray(values)
-            else np.asarray(values, dtype=float)
-        )
-    except (TypeError, ValueError):
-        raise InputError("this is not an array of real numbers. Mark a missing one as NaN", key) from None
+        raise BadSample(f"the estimate overflows. {cure}", "y", finite.argmin())
 
 
 def _samples(values: Any, count: int, key: str) -> Array:
-    array = _floats(values, key)
+    array = floats(values, key)
     array = array[:, None] if array.ndim == 1 and count == 1 else array
     if array.ndim != 2 or array.shape[1] != count or not len(array):
         raise InputError(f"its shape is {array.shape}. Give a row for each sample, with {count} in each", key)
@@ -239,12 +207,3 @@ def _samples(values: Any, count: int, key: str) -> Array:
             "a value is infinite. Mark a missing one as NaN or blank", key, np.isinf(array).any(axis=1).argmax()
         )
     return array
-
-
-def _held(values: Array, before: Array | None) -> Array:
-    """Each NaN replaced by its channel's last value, or by zero before there is one."""
-    if not np.isnan(values).any():
-        return values
-    values = np.vstack([np.zeros(values.shape[1]) if before is None else before, values])
-    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
-    return np.take_along_axis(values, latest, axis=0)[1:]

@@ -1,6 +1,5 @@
 """Any solver that PICOS knows."""
 
-import warnings
 from typing import Any
 
 import cvxopt
@@ -8,6 +7,7 @@ import numpy as np
 import picos
 
 from surefilter import _limits
+from surefilter._host import own_warnings
 from surefilter._solve.answer import Answer, Effort
 from surefilter._solve.program import Program, unpacked
 
@@ -45,8 +45,7 @@ def solve(name: str, program: Program, effort: Effort) -> Answer:
     else:
         limits["timelimit"] = max(1, int(effort.seconds))
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with own_warnings("ignore"):
             reply = problem.solve(solver=name, primals=None, verbosity=-1, **limits, **tolerances)
     except (ArithmeticError, ValueError, picos.SolutionFailure):
         return Answer("failed")

@@ -1,18 +1,28 @@
 """Jobs on this machine's cores, or on anybody's executor."""
 
+import ctypes
 import itertools
+import multiprocessing
+import os
 import signal
+import sys
+import threading
+import time
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, as_completed, wait
 from contextlib import contextmanager
 from typing import Any
 
 from surefilter._errors import InputError
+from surefilter._host import environment
 
 Jobs = Mapping[int, tuple[Any, ...]]
 Results = Generator[tuple[int, Any], None, None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+SAFE_PATH = "PYTHONSAFEPATH"  # without it a new interpreter imports from the current folder, such as a user's signal.py
+PR_SET_PDEATHSIG = 1  # of Linux's prctl
+WATCH_SECONDS = 0.5
 
 
 def completed(function: Callable[..., Any], jobs: Jobs, workers: int | None, executor: Executor | None) -> Results:
@@ -31,8 +41,40 @@ def completed(function: Callable[..., Any], jobs: Jobs, workers: int | None, exe
             future.cancel()
 
 
-def _leave_interrupts_to_the_parent() -> None:
+def _new_pool(workers: int) -> Any:
+    import loky
+
+    if os.name == "posix":
+        from multiprocessing import resource_tracker as standard
+
+        from loky.backend import resource_tracker
+
+        # The trackers of semaphores are interpreters too, and take no environment but the process's own.
+        with environment(SAFE_PATH, "1"):
+            standard.ensure_running()
+            resource_tracker.ensure_running()
+    settings = {**ONE_THREAD, SAFE_PATH: "1"}
+    return loky.ProcessPoolExecutor(workers, env=settings, initializer=_serve, initargs=(os.getpid(),))
+
+
+def _serve(parent: int) -> None:
+    """A worker leaves interrupts and standard output to its parent, and ends with it, however that ends."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    sys.stdout = sys.stderr
+    if sys.platform == "linux":  # this also ends a worker whose solver never lets another thread run
+        ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    if os.name == "posix":
+        while os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
+    elif process := multiprocessing.parent_process():
+        process.join()
+    else:
+        return
+    os._exit(1)
 
 
 def _result(future: Future[Any]) -> Any:
@@ -44,11 +86,9 @@ def _result(future: Future[Any]) -> Any:
 
 def _on_processes(function: Callable[..., Any], jobs: Jobs, workers: int) -> Results:
     """A process that dies takes the pool's running jobs with it. Each then runs alone, to tell which was to blame."""
-    import loky
-
     waiting = dict(jobs)
     while waiting:
-        pool = loky.ProcessPoolExecutor(workers, env=ONE_THREAD, initializer=_leave_interrupts_to_the_parent)
+        pool = _new_pool(workers)
         running: dict[Future[Any], int] = {}
         suspects: list[int] = []
         try:

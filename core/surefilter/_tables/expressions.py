@@ -6,7 +6,6 @@ import ast
 import math
 import operator
 import re
-import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
 from typing import Any
@@ -16,6 +15,7 @@ import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError, shown, suggestion
+from surefilter._host import own_warnings
 from surefilter._numerics.intervals import Interval
 
 FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "sign", "min", "max")
@@ -52,8 +52,7 @@ class Expression:
         if strange := re.search(r"[^\w\s.+\-*/(),]", source):
             raise InputError(f"{shown(text)} holds the character {strange[0]!r}. {_ALLOWED}")
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
+            with own_warnings("ignore"):
                 tree = ast.parse(source, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
             raise InputError(

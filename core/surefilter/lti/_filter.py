@@ -1,9 +1,12 @@
+from functools import partial
+
 import numpy as np
 
 from surefilter.lti._plant import StateSpace
 from surefilter.plugin import (
     Array,
     FilterStructure,
+    Hull,
     InputError,
     LinearRuntime,
     Problem,
@@ -11,6 +14,8 @@ from surefilter.plugin import (
     spectral_radius,
     table,
 )
+
+DRAWN_PLANTS = 8  # of an uncertainty set, beside twice as many of its vertices
 
 
 @table("lti.full_order")
@@ -36,7 +41,15 @@ class FullOrder(FilterStructure):
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         plant = problem.plant
-        return LinearRuntime.of(self.Af, self.Bf, self.Cf, self.Df, period=plant.dt, bandwidth=spectral_radius(plant.A))
+        return LinearRuntime.of(
+            self.Af,
+            self.Bf,
+            self.Cf,
+            self.Df,
+            period=plant.dt,
+            bandwidth=spectral_radius(plant.A),
+            models=partial(_plants, problem),
+        )
 
 
 @table("lti.observer")
@@ -64,4 +77,19 @@ class Observer(FilterStructure):
             inputs=problem.sizes["nu"],
             prediction=np.hstack([plant.C, plant.Du]),
             bandwidth=spectral_radius(plant.A),
+            models=partial(_plants, problem),
         )
+
+
+def _plants(problem: Problem) -> list[StateSpace]:
+    """The plant, or some members of its set, in floating point."""
+    plant, uncertainty = problem.plant, problem.uncertainty
+    if uncertainty is None:
+        return [plant]
+    rng = np.random.default_rng(0)
+    plants = [uncertainty.sample(plant, rng) for _ in range(DRAWN_PLANTS)]
+    if isinstance(uncertainty, Hull):
+        corners = np.eye(len(problem.vertices))
+        chosen = rng.permutation(corners)[: 2 * DRAWN_PLANTS]
+        plants += [uncertainty.mixture(plant, weights) for weights in chosen]
+    return plants

@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -50,7 +51,7 @@ class Luenberger(FilterStructure):
             holds, allowance = bool(plant.y_error.all()), "y_error"
             options["y_range"] = plant.x_min[MEASURED], plant.x_max[MEASURED]
             options["time_unit"] = "d"
-            options["rest"] = lambda y: first_state(plant, y)
+            options["rest"] = partial(first_state, plant)
         else:
             holds, allowance = plant.c2 > 0, "c2"
         notes = [(HOLDS if holds else NO_HOLDS).format(allowance)]

@@ -11,7 +11,6 @@ it began. Then it can be repeated for ever, so it counts towards a limsup.
 This is floating-point evidence: the paths are integrated numerically, and the box is checked on a grid of times.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
@@ -19,7 +18,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, own_warnings
 from surefilter_hiv_aem._infection import corner_parameters, in_box, rates, resting_states
 from surefilter_hiv_aem._plant import Hiv, ranges
 from surefilter_hiv_aem._response import Loop, error_sizes
@@ -191,7 +190,7 @@ def _integrate(slope: Callable[[Array], Array], start: Array, times: Array, widt
 
     history = np.full((len(times), start.size), np.nan)
     # The solver reports a failure by a warning. As an exception, that ends the loop.
-    with warnings.catch_warnings(action="error", category=UserWarning), suppress(UserWarning):
+    with own_warnings("error", UserWarning), suppress(UserWarning):
         for row, time in enumerate(times):
             history[row] = solver.integrate(time)
     return history.reshape(len(times), -1, entries).transpose(2, 0, 1)

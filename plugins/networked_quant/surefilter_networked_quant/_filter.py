@@ -29,9 +29,15 @@ class Linear(FilterStructure):
         return Linear(Af=np.zeros((1, 1)), Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1)))
 
     def runtime(self, problem: Problem) -> LinearRuntime:
-        lossy = problem.uncertainty.loss_probability > 0
+        chance = problem.uncertainty.loss_probability
+        lossy, noisy = chance > 0, bool(problem.plant.D.any())
         notes = []
-        if lossy:
+        if lossy and noisy:
+            notes.append(
+                "A missing sample is taken as zero, and is not covered: in the proof a lost packet still brings the "
+                "noise D v. A recording of what the receiver got, noise included, is covered."
+            )
+        elif lossy:
             notes.append("A missing sample is taken as a lost packet. Bursts of losses are not covered.")
         return LinearRuntime.of(
             self.Af,
@@ -40,6 +46,7 @@ class Linear(FilterStructure):
             self.Df,
             period=problem.plant.dt,
             missing="zero" if lossy else "hold",
-            losses_covered=lossy,
+            losses_covered=lossy and not noisy,
+            loss_probability=chance,
             notes=notes,
         )

@@ -109,10 +109,10 @@ def test_the_routes_for_large_plants_agree_with_the_direct_ones(monkeypatch):
     assert mean_square_radius(A, E) == pytest.approx(np.abs(np.linalg.eigvals(np.kron(A, A) + np.kron(E, E))).max())
 
 
-def test_a_lost_packet_is_covered_only_if_the_design_allows_for_loss():
+def test_a_blank_is_zero_and_not_covered_if_the_channel_adds_noise_or_loses_nothing():
     y = np.ones(20)
     y[5] = np.nan
     lossy = assert_expected(CASES / "drive_packet_loss.toml")
-    assert lossy.run(y).covered.all()
+    assert not lossy.run(y).covered[5]  # its proof feeds the filter D v for a loss, and `run` zero
     np.testing.assert_array_equal(lossy.run(y).z, lossy.run(np.nan_to_num(y)).z)
     assert not assert_expected(CASES / "drive.toml").run(y).covered[5]

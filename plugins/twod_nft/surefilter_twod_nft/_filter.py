@@ -1,8 +1,13 @@
+import math
+import sys
+
 import numpy as np
 
-from surefilter.plugin import Array, FilterStructure, Problem, filter_matrix, table
+from surefilter.plugin import Array, FilterStructure, Problem, filter_matrix, spectral_radius, table
 from surefilter_twod_nft._plant import FornasiniMarchesini
 from surefilter_twod_nft._runtime import RowScan
+
+FORGOTTEN = 0.01  # what is left of an edge's transient where estimates count as covered
 
 
 @table("twod_nft.full_order")
@@ -26,11 +31,23 @@ class FullOrder(FilterStructure):
 
     def runtime(self, problem: Problem) -> RowScan:
         return RowScan(
-            **dict(self.items()),
+            Af1=self.Af1,
+            Af2=self.Af2,
+            Bf1=self.Bf1,
+            Bf2=self.Bf2,
+            Cf=self.Cf,
             measurements=problem.sizes["p"],
             outputs=problem.sizes["r"],
-            notes=[
-                "The guarantee takes all signals as zero above and left of the grid. Subtract an image's "
-                "mean first, or those edges show a transient that it does not cover."
-            ],
+            memory=(_memory(self.Af2, self.Af1), _memory(self.Af1, self.Af2)),
         )
+
+
+def _memory(across: Array, along: Array) -> int:
+    """The rows, or columns, in which the filter forgets an edge along which the readings are constant.
+
+    Far along that edge, f(k) = along f(k) + across f(k - 1) at the distance k from it.
+    """
+    decay = spectral_radius(np.linalg.lstsq(np.eye(len(along)) - along, across)[0])
+    if decay >= 1:
+        return sys.maxsize
+    return len(along) if decay == 0 else max(math.ceil(math.log(FORGOTTEN, decay)), len(along))

@@ -6,7 +6,7 @@ from string import Template
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array, GridRuntime, InputError, c_array
+from surefilter.plugin import Array, GridRuntime, InputError, c_array, c_doubles
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -37,10 +37,12 @@ class RowScan(GridRuntime):
     def c_code(self, name: str, step: float | None) -> str:
         if step is not None:
             raise InputError("a 2-D filter steps from site to site. Leave out --step", "step")
-        arrays = (c_array(f"{name}_{M}", getattr(self, M)) for M in ("Af1", "Af2", "Bf1", "Bf2", "Cf"))
+        letters = ("Af1", "Af2", "Bf1", "Bf2", "Cf")
+        arrays = (f"{name.upper()}_FLASH " + c_array(f"{name}_{M}", getattr(self, M)) for M in letters)
         return _C.substitute(
             name=name,
             NAME=name.upper(),
+            doubles=c_doubles(name),
             states=len(self.Af1),
             measurements=self.measurements,
             outputs=self.outputs,
@@ -54,11 +56,14 @@ _C = Template("""\
  *     ${name}_init(state, COLUMNS);
  *     ${name}_row(state, COLUMNS, y, z);          once for each row, from the top
  *
- * y holds a row's readings, site after site: COLUMNS * ${NAME}_MEASUREMENTS finite numbers.
+ * y holds a row's readings, site after site: COLUMNS * ${NAME}_MEASUREMENTS numbers.
+ * Pass NAN for a missing reading. As in `surefilter run`, it counts as zero.
  * z gets its estimates: COLUMNS * ${NAME}_OUTPUTS numbers, which must not overlap y.
  * The estimate at a site uses the readings above it and to its left, and not its own.
+ * The guarantee takes all signals as zero above and left of the grid, so subtract an image's mean first.
  */
 #include <stddef.h>
+$doubles
 
 #define ${NAME}_STATES $states
 #define ${NAME}_MEASUREMENTS $measurements
@@ -87,18 +92,19 @@ $arrays
         for (int a = 0; a < ${NAME}_STATES; ++a) f[a] = left.f[a] + state[j].f[a];
         for (int a = 0; a < ${NAME}_OUTPUTS; ++a) {
             z[a] = 0.0;
-            for (int b = 0; b < ${NAME}_STATES; ++b) z[a] += ${name}_Cf[a][b] * f[b];
+            for (int b = 0; b < ${NAME}_STATES; ++b) z[a] += ${name}_constant(&${name}_Cf[a][b]) * f[b];
         }
         for (int a = 0; a < ${NAME}_STATES; ++a) {
             double right = 0.0, down = 0.0;
 
             for (int b = 0; b < ${NAME}_STATES; ++b) {
-                right += ${name}_Af1[a][b] * f[b];
-                down += ${name}_Af2[a][b] * f[b];
+                right += ${name}_constant(&${name}_Af1[a][b]) * f[b];
+                down += ${name}_constant(&${name}_Af2[a][b]) * f[b];
             }
             for (int b = 0; b < ${NAME}_MEASUREMENTS; ++b) {
-                right += ${name}_Bf1[a][b] * y[b];
-                down += ${name}_Bf2[a][b] * y[b];
+                if (${name}_missing(&y[b])) continue;
+                right += ${name}_constant(&${name}_Bf1[a][b]) * y[b];
+                down += ${name}_constant(&${name}_Bf2[a][b]) * y[b];
             }
             left.f[a] = right;
             state[j].f[a] = down;

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import surefilter as sf
+from surefilter._parts.settings import with_settings
 from surefilter._sweep.workers import completed
 
 GRID = {"plant.A[2,2]": [-0.4, -0.2, 0.1], "plant.D[1,2]": [0.1, 0.3]}
@@ -135,3 +136,8 @@ def test_dask_gives_the_same_results_although_a_worker_dies(reference, designed,
             cluster.scheduler_address,
         )
     assert str(reference.rows[1]["h2"]) in Path("out.csv").read_text()
+
+
+def test_a_number_sets_all_entries_of_a_flat_list_that_stands_for_a_diagonal(designed):
+    problem = with_settings(designed("hiv_aem/hiv_known").problem, {"plant.eta": 3.0})
+    assert problem.plant.eta.tolist() == [[3, 0], [0, 3]]

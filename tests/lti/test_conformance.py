@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer
-from surefilter.testing import Conformance, dynamics, lti_plants, matrices, polytopes
+from surefilter.testing import WrittenBounds, dynamics, lti_plants, matrices, polytopes
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +42,7 @@ def random_problems(draw, stable=True):
     return Problem(plant, uncertainty, structure, certificate)
 
 
-class TestLti(Conformance):
+class TestLti(WrittenBounds):
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "p", "nf")

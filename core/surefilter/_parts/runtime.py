@@ -55,16 +55,17 @@ class Runtime(TimeRuntime):
 
     Beside `measurements`, `outputs`, `inputs`, `period`, `time_unit`, `signal_names` and `notes` it has:
 
-    extras          names of further estimates that follow the `outputs`, such as "x1"
-    missing         what stands in for a missing reading: the last one ("hold"), or "zero"
-    losses_covered  whether the guarantee allows for a sample that is lost in all its channels
+    extras            names of further estimates that follow the `outputs`, such as "x1"
+    missing           what stands in for a missing reading: the last one ("hold"), or "zero"
+    losses_covered    whether the guarantee allows for a sample that is lost in all its channels
     loss_probability  the chance of that, if it has one. Losses that it all but excludes are not covered
-    holds_covered   whether it allows for held and censored readings, as bounded errors of the sensor. If not, a
-                    continuous filter's bounds are not written beside its estimates
-    start_covered   whether it holds from the first sample, rather than once the start is forgotten
-    longest_gap     in continuous time, the longest hold that counts as covered; 0 if none does
-    y_range         the lowest and highest readings that the guarantee allows, as two arrays
-    memory          the time in which the filter forgets a bad sample
+    holds_covered     whether it allows for held and censored readings, as bounded errors of the sensor. If not, a
+                      continuous filter's bounds are not written beside its estimates
+    hold_error        the RMS size of those errors in each channel, if known. A far larger jump is not covered
+    start_covered     whether it holds from the first sample, rather than once the start is forgotten
+    longest_gap       in continuous time, the longest hold that counts as covered; 0 if none does
+    y_range           the lowest and highest readings that the guarantee allows, as two arrays
+    memory            the time in which the filter forgets a bad sample
     """
 
     extras: Sequence[str] = ()
@@ -72,6 +73,7 @@ class Runtime(TimeRuntime):
     losses_covered: bool = False
     loss_probability: float | None = None
     holds_covered: bool = False
+    hold_error: Array | None = None
     start_covered: bool = True
     longest_gap: float = np.inf
     y_range: tuple[Array, Array] | None = None

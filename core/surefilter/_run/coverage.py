@@ -16,6 +16,7 @@ from surefilter._run.watch import Watch
 from surefilter._types import Array
 
 LEFTOVER = 0.1  # of a bound: the most that a forgotten cause may still add to the error
+LARGEST_JUMP = 6  # times `hold_error`. Two readings that keep to it differ by at most twice that in RMS
 
 SAMPLED_DESIGN = "For a bound on samples, design for the plant sampled at their period (a discrete plant, with dt)."
 NO_BOUND = "The proof is for a filter that sees y at all times, so no bound is written."
@@ -41,7 +42,7 @@ class Coverage:
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of
         self._widened = self._watch is not None and self._watch.widens
         self._losses = Losses()
-        self._unread: Any = True  # for each channel
+        self._unread = np.ones(runtime.measurements, bool)
         self._doubted_at = self._start_doubted_at = -math.inf
         self._first_estimate: Array | None = None
         self._reach = 0.0
@@ -86,12 +87,17 @@ class Coverage:
     def _of_readings(self, samples: Samples) -> dict[str, Array]:
         runtime, y, missing = self._runtime, samples.y, samples.missing
         doubts: dict[str, Any] = {"a known input is missing": np.isnan(samples.u).any(axis=1)}
+        unread = np.logical_and.accumulate(np.vstack([self._unread, missing]))  # before each row, and after the last
+        self._unread = unread[-1]
         if runtime.holds_covered:
-            unread = np.logical_and.accumulate(missing) & self._unread
-            doubts["a channel has had no reading yet"], self._unread = unread.any(axis=1), unread[-1]
+            doubts["a channel has had no reading yet"] = unread[1:].any(axis=1)
         elif missing.any():
             lost = missing.all(axis=1) & runtime.losses_covered
             doubts["a reading is missing"] = missing.any(axis=1) & ~lost
+        if runtime.hold_error is not None:
+            jumps = np.abs(np.diff(samples.rows.y, axis=0, prepend=samples.rows.y[:1]))[-len(y) :]
+            too_far = (jumps > LARGEST_JUMP * runtime.hold_error) & ~unread[:-1]
+            doubts["a reading has moved by far more than the error allowed for holding it"] = too_far.any(axis=1)
         if runtime.y_range is not None:
             doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(axis=1)
         return doubts

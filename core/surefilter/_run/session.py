@@ -56,7 +56,7 @@ class LiveFilter:
 
     def step(self, y: Any, t: Any = None, u: Any = None) -> Array:
         """The estimate after one more sample, or for a 2-D filter one more row. NaN marks a missing reading."""
-        z: Array = self.run(*map(as_one_row, (y, t, u))).z[0]
+        z: Array = self.run(*map(as_one_row, (np.nan if y is None else y, t, u))).z[0]
         return z
 
     def run(self, y: Any, t: Any = None, u: Any = None) -> Estimates:

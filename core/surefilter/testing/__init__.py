@@ -3,5 +3,15 @@
 from surefilter.testing._cases import assert_expected, cases
 from surefilter.testing._conformance import Conformance
 from surefilter.testing._strategies import dynamics, lti_plants, matrices, polytopes
+from surefilter.testing._written_bounds import WrittenBounds
 
-__all__ = ["Conformance", "assert_expected", "cases", "dynamics", "lti_plants", "matrices", "polytopes"]
+__all__ = [
+    "Conformance",
+    "WrittenBounds",
+    "assert_expected",
+    "cases",
+    "dynamics",
+    "lti_plants",
+    "matrices",
+    "polytopes",
+]

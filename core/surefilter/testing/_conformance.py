@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
-from itertools import islice
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -25,7 +24,6 @@ from surefilter._parts.runtime import TimeRuntime
 from surefilter._parts.solver import Solver
 from surefilter._types import Array
 from surefilter.testing._changes import in_units, with_matrices
-from surefilter.testing._written_bounds import check_written_bounds
 
 log = logging.getLogger("surefilter")
 
@@ -42,14 +40,12 @@ class Conformance:
     unstable  a strategy for problems whose error system is unstable, whatever is designed
     units     the named sizes whose signals may change units freely, such as ("n", "p")
     count     how many problems to try, unless the environment variable SUREFILTER_PROBLEMS is set
-    writes_bounds  set it to check that the bounds which `run` writes hold on simulated recordings
     """
 
     problems: ClassVar[SearchStrategy[Problem]]
     unstable: ClassVar[SearchStrategy[Problem]]
     units: ClassVar[tuple[str, ...]] = ("n",)
     count: ClassVar[int] = 12
-    writes_bounds: ClassVar[bool] = False
 
     def in_other_units(self, problem: Problem, rng: np.random.Generator) -> Problem:
         """The same problem in other units. Override it where more than matrices must change."""
@@ -137,11 +133,6 @@ class Conformance:
             else:
                 zhat, found = signals["zhat"], result.run(signals["y"]).z
             np.testing.assert_allclose(found, zhat, rtol=0, atol=1e-6 * np.abs(zhat).max() + 1e-12)
-
-    def test_a_bound_that_run_writes_holds_in_simulation(self) -> None:
-        if self.writes_bounds:
-            counts = (check_written_bounds(result) for result in self._certified())
-            assert list(islice(filter(None, counts), FEW)), "`run` wrote no bound, so nothing was checked"
 
     def _designs(self) -> list[Design]:
         suite: Any = type(self)

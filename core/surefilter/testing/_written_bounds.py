@@ -1,60 +1,74 @@
 """Whether the bounds that `run` writes beside its estimates hold on simulated recordings."""
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from surefilter._design.pipeline import simulate
 from surefilter._design.result import Design, runtime_of
 from surefilter._parts.runtime import TimeRuntime
+from surefilter._parts.simulator import Simulation
 from surefilter._run.estimates import Estimates
 from surefilter._types import Array
+from surefilter.testing._conformance import Conformance
 
-SEEDS = 8  # simulations, of which each keeps a few paths
-THINNINGS = (1, 4, 16)  # every n-th sample is kept, as by a slower logger
+DESIGNS = 6  # that write a bound
+SEEDS, PATHS = 4, 5  # simulations, and the paths that each keeps
+SLOWER = (4, 16)  # times the default step, for a continuous filter
 OUTAGE = slice(30, 45)  # samples that one variant of each recording lacks
 CLEARLY_ABOVE = 1.25  # an RMS over paths is an estimate, and may exceed a bound by this factor and its own scatter
 SCATTER = 4  # standard errors
+
+
+class WrittenBounds(Conformance):
+    """The conformance suite with one more check, for a family whose `run` writes bounds on the RMS error."""
+
+    def test_a_bound_that_run_writes_holds_in_simulation(self) -> None:
+        counts = filter(None, map(check_written_bounds, self._certified()))
+        assert list(islice(counts, DESIGNS)), "`run` wrote no bound, so nothing was checked"
 
 
 def check_written_bounds(design: Design) -> int:
     """Assert that `bound`, and each output's own bound, holds in RMS where it is written. Returns how many are.
 
     The recordings are the paths of the design's simulator, which must be a MonteCarlo whose default disturbance is
-    the one that an RMS bound is for. They are run as they are, thinned, and with an outage.
+    the one that an RMS bound is for. They are run whole and with an outage, and in continuous time at longer steps.
     """
     runtime = runtime_of(design)
     if not isinstance(runtime, TimeRuntime):
         return 0
     if not {"h2", "rms"} & design.bounds.keys() and not runtime.signal_names.outputs:
         return 0
-    ratios: dict[tuple[int, bool], list[Array]] = {}
-    for seed in range(SEEDS):
-        simulation = simulate(design, seed=seed, paths=5)
-        signals, xhat0 = simulation.signals, getattr(simulation.problem.simulation, "xhat0", None)
-        for path in range(signals["y"].shape[2]):
-            t, y, z = signals["t"], signals["y"][..., path], signals["z"][..., path]
-            u = signals["u"][..., min(path, signals["u"].shape[2] - 1)] if "u" in signals else None
-            for thinning, outage in _variants(runtime):
-                kept = slice(None, None, thinning)
-                readings = y[kept].copy()
-                if outage:
-                    readings[OUTAGE] = np.nan
-                estimates = design.run(readings, t[kept], None if u is None else u[kept], xhat0=xhat0)
-                ratios.setdefault((thinning, outage), []).append(_square_ratios(runtime, estimates, z[kept]))
-    for (thinning, outage), paths in ratios.items():
-        means = np.array([square.mean() for square in paths if square.size])
-        if len(means) > 1:
-            lowest = means.mean() - SCATTER * means.std() / np.sqrt(len(means))
-            assert lowest <= CLEARLY_ABOVE**2, (
-                f"the RMS error is {np.sqrt(means.mean()):.3g} times the written bound, with one sample in {thinning}"
-                f"{' and an outage' if outage else ''}, for\n{design.to_json()}"
-            )
-    return sum(square.size for paths in ratios.values() for square in paths)
+    t = simulate(design, paths=1).signals["t"]
+    steps = [{"step": factor * (t[1] - t[0])} for factor in SLOWER if runtime.period == 0]
+    written = 0
+    for keys in {}, *steps:
+        simulations = [simulate(design, seed=seed, paths=PATHS, **keys) for seed in range(SEEDS)]
+        for outage in slice(0, 0), OUTAGE:
+            paths = [ratios for simulation in simulations for ratios in _paths(design, runtime, simulation, outage)]
+            written += sum(ratios.size for ratios in paths)
+            means = np.array([ratios.mean() for ratios in paths if ratios.size])
+            if len(means) > 1:
+                lowest = means.mean() - SCATTER * means.std() / np.sqrt(len(means))
+                assert lowest <= CLEARLY_ABOVE**2, (
+                    f"the RMS error is {np.sqrt(means.mean()):.3g} times the written bound, in "
+                    f"{simulations[0].description} with {outage.stop - outage.start} samples missing, for\n"
+                    f"{design.to_json()}"
+                )
+    return written
 
 
-def _variants(runtime: TimeRuntime) -> list[tuple[int, bool]]:
-    """Pairs of a thinning and whether there is an outage. A discrete filter has but one period."""
-    thinnings = THINNINGS if runtime.period == 0 else (1,)
-    return [(1, True), *((thinning, False) for thinning in thinnings)]
+def _paths(design: Design, runtime: TimeRuntime, simulation: Simulation, outage: slice) -> Iterator[Array]:
+    """The square ratios of each path that the simulation kept."""
+    signals, xhat0 = simulation.signals, getattr(simulation.problem.simulation, "xhat0", None)
+    for path in range(signals["y"].shape[2]):
+        y, z = signals["y"][..., path].copy(), signals["z"][..., path]
+        if not np.isfinite(y).all():  # the step was too long for the simulator
+            continue
+        y[outage] = np.nan
+        u = signals["u"][..., min(path, signals["u"].shape[2] - 1)] if "u" in signals else None
+        yield _square_ratios(runtime, design.run(y, signals["t"], u, xhat0=xhat0), z)
 
 
 def _square_ratios(runtime: TimeRuntime, estimates: Estimates, z: Array) -> Array:

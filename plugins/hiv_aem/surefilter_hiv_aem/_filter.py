@@ -49,11 +49,15 @@ class Luenberger(FilterStructure):
         options: dict[str, Any] = {}
         if isinstance(plant, Hiv):
             holds, allowance = bool(plant.y_error.all()), "y_error"
+            hold_error = plant.y_error
             options["y_range"] = plant.x_min[MEASURED], plant.x_max[MEASURED]
             options["time_unit"] = "d"
             options["rest"] = partial(first_state, plant)
         else:
             holds, allowance = plant.c2 > 0, "c2"
+            hold_error = np.sqrt(plant.c2 + plant.c3 * (plant.Xplus or 0))
+        if holds:  # white noise, of any size in a sample, could explain any jump
+            options["hold_error"] = np.where(plant.eta.any(axis=1), np.inf, hold_error)
         notes = [(HOLDS if holds else NO_HOLDS).format(allowance)]
         if isinstance(plant, Hiv):
             notes.append("This is for research, not for clinical decisions.")

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import WrittenBounds, dynamics, matrices
 from surefilter_hiv_aem import Ellipsoid, Hiv, HivSimulator, Luenberger, QuasiLipschitz, QuasiLipschitzSimulator
 
 pytestmark = pytest.mark.slow
@@ -61,7 +61,7 @@ def infections(draw):
     return Problem(plant, None, structure, draw(methods), HivSimulator(x0=rest, xhat0=rest, parameters=true))
 
 
-class TestHivAem(Conformance):
+class TestHivAem(WrittenBounds):
     problems = st.one_of(quasi_lipschitz(), quasi_lipschitz(), infections())
     unstable = quasi_lipschitz(stable=False)
     count = 16

@@ -145,3 +145,12 @@ def test_the_c_filter_agrees_with_run(visits, tmp_path):
     # The C filter starts before any reading, so from the centre of the box, with x2 = c x3 / k.
     expected = design.run(y, 0.25 * np.arange(len(y)), xhat0=[275, 24, 1000]).z[:, 0]
     np.testing.assert_allclose(np.array(printed.split(), dtype=float), expected, rtol=1e-9)
+
+
+def test_a_jump_that_the_allowed_error_cannot_explain_is_not_covered(visits):
+    design, (t, y, _) = designed("hiv_sampled"), visits
+    y = y.copy()
+    y[8:, 0] += 7 * design.problem.plant.y_error[0] + np.abs(y[8, 0] - y[7, 0])
+    estimates = design.run(y, t)
+    assert estimates.covered[7] and not estimates.covered[8]
+    assert "moved by far more" in estimates.warnings[-1]

@@ -1,5 +1,6 @@
 """Arrays in .mat, .npy and .npz files."""
 
+import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +11,6 @@ import numpy as np
 from surefilter import _limits
 from surefilter._errors import InputError, in_file, suggestion
 from surefilter._files.text import readable
-from surefilter._host import own_warnings
 from surefilter._types import Array
 
 SUFFIXES = (".mat", ".npy", ".npz")
@@ -19,7 +19,8 @@ SUFFIXES = (".mat", ".npy", ".npz")
 @contextmanager
 def parsed_by_library(path: Path, cure: str) -> Iterator[None]:
     """Readers of binary formats fail on a damaged file in every imaginable way."""
-    with in_file(path), own_warnings("ignore"):
+    with in_file(path), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         try:
             yield
         except InputError:

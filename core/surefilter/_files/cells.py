@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -11,7 +12,6 @@ import attrs
 import numpy as np
 
 from surefilter._errors import shown
-from surefilter._host import own_warnings
 from surefilter._types import Array
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "#nv", "<na>", "-", "--", "\N{EM DASH}", "?", "."}
@@ -175,7 +175,8 @@ class Dates:
             )
         if match and int(match[3 if self.day_first else 1]) > 12:
             raise BadCell(f"{shown(text)} has day and month in another order than other cells. Write them all alike")
-        with own_warnings("error"):  # a time zone that it does not know
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")  # a time zone that it does not know
             day_first = bool(match and self.day_first)
             one, other = (
                 parser.parse(text, default=datetime.datetime(y, y - 2000, y - 2000), dayfirst=day_first)

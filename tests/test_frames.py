@@ -37,7 +37,7 @@ class Counting(BandRuntime):
 
 
 def counting():
-    names = SignalNames(readings=("V", "T"), inputs=("I",), outputs=("charge", "heat"), units={"charge": "As"})
+    names = SignalNames(readings=("V", "T"), inputs=("I",), outputs=("charge", "heat"), units={"V": "V"})
     runtime = Counting(measurements=2, inputs=1, outputs=2, period=0.5, signal_names=names)
     return sf.LiveFilter(runtime, {}, None, None)
 
@@ -88,7 +88,7 @@ def test_a_band_runtime_sees_the_periods_without_a_row(monkeypatch):
 
 def test_a_frame_is_read_by_name(two, library):
     expected = two.run([[1, 2]] * 3).z
-    for columns in {"y2": 2, "y1": 1}, {"note": "a", "Y2": 2, "Y1": 1}, {"a": 1, "b": 2}:
+    for columns in {"y2": 2, "y1": 1}, {"note": "a", "Y2": 2, "Y1": 1}, {"a": 1, "b": 2}, {"T": 1, "p": 2}:
         frame = library.DataFrame({name: [value] * 3 for name, value in columns.items()})
         np.testing.assert_array_equal(two.run(frame).z, expected)
     assert counting().run(library.DataFrame(CELL | {"t": [0.0, 0.5, 1.0]})).z.tolist() == CELL_Z
@@ -110,6 +110,15 @@ def test_a_frame_is_read_by_name(two, library):
 def test_a_frame_that_does_not_fit_is_refused(two, library, columns, words):
     with pytest.raises(sf.InputError, match=words):
         two.run(library.DataFrame(columns))
+
+
+def test_headings_may_have_units_as_in_a_file(library):
+    columns = {"Time (ms)": [0, 500, 1000], "V [V]": CELL["V"], "T (degC)": CELL["T"], "i": CELL["I"]}
+    estimates = counting().run(library.DataFrame(columns))
+    assert (estimates.t.tolist(), estimates.z.tolist()) == (CELL["t"], CELL_Z)
+    columns["V (mV)"] = columns.pop("V [V]")
+    with pytest.raises(sf.InputError, match="not in V"):
+        counting().run(library.DataFrame(columns))
 
 
 def test_dates_are_never_readings(one, library):

@@ -114,10 +114,11 @@ def test_a_start_that_the_readings_contradict_is_not_covered_until_it_is_forgott
     from_zero, truth = recordings(design.problem.plant, step, 5000, 1)
     estimates, usual = (design.run(readings[0], step * np.arange(5000)) for readings in (y, from_zero))
     leftover = np.linalg.norm((estimates.z - z[0]) - (usual.z - truth[0]), axis=1) / design.bounds["h2"]
+    widening = estimates["bound"] / design.bounds["h2"] - 1  # for the lag behind a plant that still swings
     shown = estimates.covered.argmin()  # no filter can know before the readings show it
     assert shown < 20 and leftover[shown] > 5
     assert usual.covered.all() and estimates.covered[-1]
-    assert leftover[shown:][estimates.covered[shown:]].max() < 0.2
+    assert (leftover - widening)[shown:][estimates.covered[shown:]].max() < 0.1
     assert "contradict the start" in estimates.warnings[-1]
 
 
@@ -199,7 +200,7 @@ def test_export_warns_at_any_step_if_nothing_limits_the_cost_of_holding(changes,
 
 
 def test_the_conformance_check_catches_a_bound_that_ignores_holding(monkeypatch):
-    design = design_of(SPRING | {"D": [0, 0.01]})
+    design = design_of(SPRING | {"D": [0, 0.01], "L": [1, 0]})
     assert check_written_bounds(design)
     careless = attrs.evolve(runtime_of(design), holds_covered=True, longest_gap=np.inf, models=tuple)
     monkeypatch.setattr(sf.Design, "start", lambda self, *_, **__: LiveFilter(careless, self.bounds, None, None))

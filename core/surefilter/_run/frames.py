@@ -45,8 +45,12 @@ class Origin:
 
 def frame_of(table: Any) -> Frame | None:
     """A data frame, a series or a structured array as a Frame. Anything else gives None."""
-    if isinstance(table, Frame):
+    if table is None or isinstance(table, Frame):
         return table
+    if isinstance(table, list):
+        return None
+    if isinstance(table, np.ndarray):
+        return Frame([(name, table[name]) for name in table.dtype.names]) if table.dtype.names else None
     if _is(table, "pandas", "Series") or _is(table, "polars", "Series"):
         table = table.to_frame()
     if _is(table, "pandas", "DataFrame"):
@@ -55,8 +59,6 @@ def frame_of(table: Any) -> Frame | None:
         return Frame([(str(table.name), _of_pandas(table))])
     if _is(table, "polars", "DataFrame"):
         return Frame([(column.name, column.to_numpy()) for column in table.get_columns()])
-    if isinstance(table, np.ndarray) and table.dtype.names:
-        return Frame([(name, table[name]) for name in table.dtype.names])
     return None
 
 

@@ -43,7 +43,8 @@ class Growth:
             if product is None and dropped.any():
                 product, gaps = np.eye(len(runtime.A)), 0
             if product is not None:
-                product = np.linalg.matrix_power(step_matrices(runtime, step, dropped)[0], last - first) @ product
+                A = step_matrices(runtime, step, dropped)[0]
+                product = (A if last == first + 1 else np.linalg.matrix_power(A, last - first)) @ product
                 if np.abs(product).max() < VANISHED:
                     product = None
         return Growth(product, gaps, dropped)

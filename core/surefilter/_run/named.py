@@ -7,11 +7,15 @@ import numpy as np
 
 from surefilter._errors import InputError, suggestion
 from surefilter._parts.runtime import TimeRuntime
-from surefilter._run.columns import folded
-from surefilter._run.frames import Frame, frame_of, is_missing, row_of
+from surefilter._run import headings
+from surefilter._run.frames import Frame, frame_of, row_of
+from surefilter._run.numbers import floats
 from surefilter._types import Array
 
-TIME_NAMES = ("t", "time", "time (s)", "time [s]", "timestamp")  # in order of preference
+Columns = Sequence[tuple[str, Array]]
+
+NEVER_READINGS = ("t", "time", "timestamp", "datetime")  # even in a frame that goes by position
+_NUMPY_UNITS = {"min": "m", "d": "D"}
 
 
 def reading_names(runtime: TimeRuntime) -> Sequence[str]:
@@ -33,15 +37,18 @@ def as_one_row(sample: Any) -> Any:
     return row_of(sample) or [sample]
 
 
-def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any) -> tuple[Any, Any, Any]:
-    """y, t and u with a column for each signal, in the filter's order. A dict or a frame `y` may hold all three."""
+def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any, seconds: float) -> tuple[Any, Any, Any]:
+    """y, t and u with a column for each signal, in the filter's order. A dict or a frame `y` may hold all three.
+
+    `seconds` is the length of the model's unit of time.
+    """
     readings, inputs = reading_names(runtime), input_names(runtime)
     if isinstance(y, Mapping):
         t = y.get("t") if t is None else t
         u = y if u is None and runtime.inputs else u
         y = _picked(y, readings, "y")
     elif frame := frame_of(y):
-        times, columns = _split(runtime, frame)
+        times, columns = _split(runtime, frame, seconds)
         t = times if t is None else t
         if u is None and _named(runtime, columns, inputs, "u"):
             u = frame
@@ -49,57 +56,44 @@ def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any) -> tuple[Any, Any,
     if isinstance(u, Mapping):
         u = _picked(u, inputs, "u")
     elif frame := frame_of(u):
-        u = _signals(runtime, _split(runtime, frame)[1], inputs, "u")
+        u = _signals(runtime, _split(runtime, frame, seconds)[1], inputs, "u")
     if (frame := frame_of(t)) and len(frame.columns) == 1:
-        t = frame.columns[0][1]
+        t = _in_model_units(*frame.columns[0], seconds)
     return y, floats(t, "t") if np.ma.is_masked(t) else t, u
 
 
-def floats(values: Any, key: str) -> Array:
-    """As an array of real numbers, with NaN for whatever is masked, None or pandas' NA."""
-    try:
-        if frame := frame_of(values):
-            return np.column_stack([floats(column, key) for _, column in frame.columns])
-        if isinstance(values, list | tuple) and any(map(_has_masks, values)):
-            return np.array([floats(row, key) for row in values])
-        array = np.asanyarray(values)
-        if array.dtype == object:
-            items = [np.nan if is_missing(item) else item for item in np.ma.filled(array, np.nan).flat]
-            array = np.array(items).reshape(array.shape)
-        if array.dtype.kind in "Mm":
-            raise InputError("dates and durations are not readings. Give them as t", key)
-        if array.dtype.kind == "c":
-            raise TypeError
-        return np.asarray(np.ma.filled(array.astype(float, copy=False), np.nan))
-    except InputError:
-        raise
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("this is not an array of real numbers. Mark a missing one as NaN", key) from None
-
-
-def _has_masks(item: Any) -> bool:
-    if isinstance(item, list | tuple):
-        return any(map(_has_masks, item))
-    return isinstance(item, np.ma.MaskedArray)
-
-
-Columns = Sequence[tuple[str, Array]]
-
-
-def _split(runtime: TimeRuntime, frame: Frame) -> tuple[Array | None, Columns]:
+def _split(runtime: TimeRuntime, frame: Frame, seconds: float) -> tuple[Array | None, Columns]:
     """The frame's times if it has any, and its other columns."""
-    for name in TIME_NAMES:
-        if (place := _place(runtime, frame.columns, name, "t")) is not None:
-            return frame.columns[place][1], [*frame.columns[:place], *frame.columns[place + 1 :]]
-    if frame.index is not None:
-        name, index = frame.index
+    columns, own = frame.columns, runtime.signal_names
+    fits_by_position = len(columns) in (runtime.measurements, runtime.inputs)
+    ranks = {}
+    for place, (label, _) in enumerate(columns):
+        name = headings.time_name_and_unit(label)[0]
+        plainly_time = name != "T" and headings.folded(name) in NEVER_READINGS
+        rank = headings.rank_as_time(label, "", first=place == 0)
+        if rank is not None and name not in (*own.readings, *own.inputs) and (plainly_time or not fits_by_position):
+            ranks[place] = rank
+    dated = [place for place, (_, column) in enumerate(columns) if column.dtype.kind in "Mm"]
+    place = min(ranks, key=ranks.__getitem__) if ranks else None
+    if frame.index is not None and (place is None or columns[place][0] == "T"):
+        label, index = frame.index
         # Whole numbers only count the rows, unless their name says otherwise.
-        if index.dtype.kind in "Mmf" or folded(name) in TIME_NAMES:
-            return index, frame.columns
-    dated = [column for _, column in frame.columns if column.dtype.kind in "Mm"]
-    if len(dated) == 1 and len(frame.columns) > 1:
-        return dated[0], [(name, column) for name, column in frame.columns if column is not dated[0]]
-    return None, frame.columns
+        if index.dtype.kind in "Mmf" or headings.rank_as_time(label, "", first=True) is not None:
+            return _in_model_units(label, index, seconds), columns
+    if place is None and len(dated) == 1 and not fits_by_position:
+        place = dated[0]
+    if place is None:
+        return None, columns
+    return _in_model_units(*columns[place], seconds), [*columns[:place], *columns[place + 1 :]]
+
+
+def _in_model_units(label: str, times: Array, seconds: float) -> Array:
+    """A label such as `Time (ms)` gives the unit of plain numbers."""
+    unit = headings.time_unit(headings.time_name_and_unit(label)[1])
+    if unit is None or times.dtype.kind not in "iuf":
+        return times
+    length: Any = np.timedelta64(1, _NUMPY_UNITS.get(unit, unit))  # type: ignore[call-overload]
+    return times * float(length / np.timedelta64(1, "s") / seconds)
 
 
 def _signals(runtime: TimeRuntime, columns: Columns, names: Sequence[str], key: str) -> Array:
@@ -126,18 +120,20 @@ def _named(runtime: TimeRuntime, columns: Columns, names: Sequence[str], key: st
 
 
 def _place(runtime: TimeRuntime, columns: Columns, name: str, key: str) -> int | None:
-    """As in a file, letter case does not count, unless the filter tells T from t."""
+    """As in a file, a unit may follow the name, and letter case does not count unless the filter tells V from v."""
     own = runtime.signal_names
-    taken = {"t", *own.readings, *own.inputs, *own.outputs} if own.readings else set()
-    if key == "t" and name in (*own.readings, *own.inputs):
+    taken, wanted = {*own.readings, *own.inputs, *own.outputs} - {name}, own.units.get(name, "")
+    labels = [label for label, _ in columns]
+    parts = [headings.name_and_unit(label, wanted) for label in labels]
+    alike = [i for i, (bare, _) in enumerate(parts) if headings.folded(bare) == headings.folded(name)]
+    places = [i for i, label in enumerate(labels) if label == name] or [i for i in alike if parts[i][0] not in taken]
+    if not places:
         return None
-    places = [i for i, (label, _) in enumerate(columns) if label == name]
-    places = places or [
-        i for i, (label, _) in enumerate(columns) if folded(label) == folded(name) and label not in taken
-    ]
     if len(places) > 1:
         raise InputError(f"columns {places[0] + 1} and {places[1] + 1} are both called '{name}'. Rename one", key)
-    return places[0] if places else None
+    if headings.is_multiple(parts[places[0]][1], wanted):
+        raise InputError(f"the column '{labels[places[0]]}' is not in {wanted}. Convert it, and call it {name}", key)
+    return places[0]
 
 
 def _picked(table: Mapping[str, Any], names: Sequence[str], key: str) -> Array:

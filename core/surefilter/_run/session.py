@@ -18,7 +18,8 @@ from surefilter._run.estimates import Estimates, legend_of
 from surefilter._run.frames import Origin
 from surefilter._run.growth import UNSTABLE, Growth
 from surefilter._run.linear import LinearRuntime
-from surefilter._run.named import as_one_row, by_position, floats
+from surefilter._run.named import as_one_row, by_position
+from surefilter._run.numbers import floats
 from surefilter._run.samples import Rows, Samples
 from surefilter._run.timing import UNITS, BadSample, Doubts, Timekeeper
 from surefilter._tables.values import to_array
@@ -63,7 +64,7 @@ class LiveFilter:
         """Take the next samples, one in each row. Bad ones raise InputError and leave the filter as it was."""
         origin = Origin.of(y)
         if isinstance(self._runtime, TimeRuntime):
-            y, t, u = by_position(self._runtime, y, t, u)
+            y, t, u = by_position(self._runtime, y, t, u, self._clock.seconds)
         try:
             return attrs.evolve(self._run(y, t, u, None), origin=origin)
         except BadSample as error:

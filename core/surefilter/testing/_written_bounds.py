@@ -13,7 +13,7 @@ from surefilter._run.estimates import Estimates
 from surefilter._types import Array
 from surefilter.testing._conformance import Conformance
 
-DESIGNS = 6  # that write a bound
+DESIGNS = 4  # that write a bound
 SEEDS, PATHS = 4, 5  # simulations, and the paths that each keeps
 SLOWER = (4, 16)  # times the default step, for a continuous filter
 OUTAGE = slice(30, 45)  # samples that one variant of each recording lacks

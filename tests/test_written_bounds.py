@@ -92,6 +92,13 @@ def test_a_continuous_bound_that_cannot_be_followed_to_samples_is_blank(designed
         assert "no bound is written" in estimates.warnings[-1]
 
 
+@pytest.mark.filterwarnings("error")
+def test_covered_estimates_without_a_bound_are_plotted_without_a_band(designed, tmp_path):
+    robust = sf.design(attrs.evolve(designed("lti/polytope_peak").problem, certificate=H2()), falsify=False)
+    figure = robust.run(np.zeros(5), 0.001 * np.arange(5)).plot(tmp_path / "plot.png")
+    assert figure.axes[0].get_legend_handles_labels()[1] == ["estimate"]
+
+
 def test_holding_is_judged_against_the_error_also_where_no_bound_is_written():
     plant = {"A": [[0, 1], [-1, -0.002]], "B": [[0, 0], [1, 0]], "C": [1, 0], "D": [0, 0.01], "L": [1, 0]}
     design = design_of(plant, None, Hinf())
@@ -200,9 +207,9 @@ def test_export_warns_at_any_step_if_nothing_limits_the_cost_of_holding(changes,
 
 
 def test_the_conformance_check_catches_a_bound_that_ignores_holding(monkeypatch):
-    design = design_of(SPRING | {"D": [0, 0.01], "L": [1, 0]})
+    design = design_of(SPRING | {"A": [[0, 1], [-1, -0.002]], "D": [0, 0.01], "L": [1, 0]})
     assert check_written_bounds(design)
-    careless = attrs.evolve(runtime_of(design), holds_covered=True, longest_gap=np.inf, models=tuple)
+    careless = attrs.evolve(runtime_of(design), holds_covered=True, models=tuple)
     monkeypatch.setattr(sf.Design, "start", lambda self, *_, **__: LiveFilter(careless, self.bounds, None, None))
     with pytest.raises(AssertionError, match="times the written bound"):
         check_written_bounds(design)

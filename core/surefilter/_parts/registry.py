@@ -20,7 +20,6 @@ log = logging.getLogger("surefilter")
 # and two threads would then wait for each other's lock and import.
 _current: Registry | None = None
 _finished: dict[tuple[str, str, str], Plugin] = {}  # by package, name and module
-_registered: list[type[Part]] = []
 _reported: set[tuple[str, str]] = set()
 
 
@@ -45,8 +44,6 @@ class Registry:
         # In a clash, the plugin that the kinds are named after is the one that stays.
         for plugin in sorted(found, key=lambda p: any(c.kind.partition(".")[0] != p.name for c in p.classes)):
             self.admit(plugin)
-        for cls in _registered:
-            self.kinds[heading_of(cls)][cls.kind] = cls
 
     def admit(self, plugin: Plugin) -> None:
         owners = {(heading_of(c), c.kind): other.name for other in self.plugins for c in other.classes}
@@ -121,6 +118,8 @@ def rediscovered() -> Registry:
         importlib.invalidate_caches()
     found = Registry()
     found.discover()
+    for heading, kinds in _current.kinds.items() if _current else ():  # keep those that came by `register`
+        found.kinds[heading] = kinds | found.kinds[heading]
     _current = found
     return found
 
@@ -133,4 +132,3 @@ def register(*classes: type[Part]) -> None:
         if packaged.get((heading_of(cls), cls.kind), cls) is not cls:
             raise ValueError(f"the kind {cls.kind} belongs to an installed plugin")
         kinds[heading_of(cls)][cls.kind] = cls
-        _registered.append(cls)

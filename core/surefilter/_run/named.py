@@ -67,13 +67,13 @@ def _split(runtime: TimeRuntime, frame: Frame, seconds: float) -> tuple[Array | 
     columns, own = frame.columns, runtime.signal_names
     fits_by_position = len(columns) in (runtime.measurements, runtime.inputs)
     ranks = {}
-    for place, (label, _) in enumerate(columns):
+    for i, (label, _) in enumerate(columns):
         name = headings.time_name_and_unit(label)[0]
         plainly_time = name != "T" and headings.folded(name) in NEVER_READINGS
-        rank = headings.rank_as_time(label, "", first=place == 0)
+        rank = headings.rank_as_time(label, "", first=i == 0)
         if rank is not None and name not in (*own.readings, *own.inputs) and (plainly_time or not fits_by_position):
-            ranks[place] = rank
-    dated = [place for place, (_, column) in enumerate(columns) if column.dtype.kind in "Mm"]
+            ranks[i] = rank
+    dated = [i for i, (_, column) in enumerate(columns) if column.dtype.kind in "Mm"]
     place = min(ranks, key=ranks.__getitem__) if ranks else None
     if frame.index is not None and (place is None or columns[place][0] == "T"):
         label, index = frame.index

@@ -57,7 +57,7 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
                 panel.plot(t[~track.covered], z[~track.covered], "x", color=colour)
                 continue
             band = track.columns.get(f"bound_{name}", track.columns.get("bound"))
-            if band is not None and track.covered.any():
+            if band is not None and np.isfinite(band).any():
                 panel.fill_between(t, z - band, z + band, color=colour, alpha=0.2, linewidth=0, label=band_label)
                 _keep_in_view(panel, z, band)
             _shade_uncovered(panel, t, track.covered)

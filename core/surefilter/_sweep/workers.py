@@ -74,7 +74,7 @@ def _end_with(parent: int) -> None:
         process.join()
     else:
         return
-    os._exit(1)
+    os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _result(future: Future[Any]) -> Any:

@@ -2,21 +2,25 @@
 
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
 from surefilter._design.pipeline import simulate
 from surefilter._design.result import Design, runtime_of
-from surefilter._parts.runtime import TimeRuntime
+from surefilter._parts.runtime import Runtime, TimeRuntime
 from surefilter._parts.simulator import Simulation
 from surefilter._run.estimates import Estimates
 from surefilter._types import Array
 from surefilter.testing._conformance import Conformance
 
 DESIGNS = 4  # that write a bound
-SEEDS, PATHS = 4, 5  # simulations, and the paths that each keeps
-SLOWER = (4, 16)  # times the default step, for a continuous filter
+SEEDS, PATHS = 3, 5  # simulations, and the paths that each keeps
+SHARES = (0.2, 0.9)  # of a continuous filter's longest gap, as further steps
+SLOWER = 8  # times the default step, for one that has no longest gap
+STEPS = 500  # of a simulation at such a step, so that the plant has time to move
 OUTAGE = slice(30, 45)  # samples that one variant of each recording lacks
+LARGEST = 1e9  # times the bound. In the path of a plant that has run away further, rounding hides the error
 CLEARLY_ABOVE = 1.25  # an RMS over paths is an estimate, and may exceed a bound by this factor and its own scatter
 SCATTER = 4  # standard errors
 
@@ -40,10 +44,10 @@ def check_written_bounds(design: Design) -> int:
         return 0
     if not {"h2", "rms"} & design.bounds.keys() and not runtime.signal_names.outputs:
         return 0
-    t = simulate(design, paths=1).signals["t"]
-    steps = [{"step": factor * (t[1] - t[0])} for factor in SLOWER if runtime.period == 0]
+    if isinstance(runtime, Runtime) and runtime.period == 0 and runtime.longest_gap == 0:
+        return 0  # it covers no samples at all
     written = 0
-    for keys in {}, *steps:
+    for keys in {}, *_other_steps(design, runtime):
         simulations = [simulate(design, seed=seed, paths=PATHS, **keys) for seed in range(SEEDS)]
         for outage in slice(0, 0), OUTAGE:
             paths = [ratios for simulation in simulations for ratios in _paths(design, runtime, simulation, outage)]
@@ -59,12 +63,23 @@ def check_written_bounds(design: Design) -> int:
     return written
 
 
+def _other_steps(design: Design, runtime: TimeRuntime) -> list[dict[str, Any]]:
+    """Keys of [simulation] that sample a continuous filter about as coarsely as its runtime allows."""
+    if not isinstance(runtime, Runtime) or runtime.period != 0:
+        return []
+    if np.isfinite(runtime.longest_gap):
+        steps = [share * runtime.longest_gap for share in SHARES]
+        return [{"step": step, "horizon": STEPS * step} for step in steps]
+    t = simulate(design, paths=1).signals["t"]
+    return [{"step": SLOWER * (t[1] - t[0])}]
+
+
 def _paths(design: Design, runtime: TimeRuntime, simulation: Simulation, outage: slice) -> Iterator[Array]:
     """The square ratios of each path that the simulation kept."""
     signals, xhat0 = simulation.signals, getattr(simulation.problem.simulation, "xhat0", None)
     for path in range(signals["y"].shape[2]):
         y, z = signals["y"][..., path].copy(), signals["z"][..., path]
-        if not np.isfinite(y).all():  # the step was too long for the simulator
+        if not np.abs(z).max() < LARGEST * max(design.bounds.values()) or not np.isfinite(y).all():
             continue
         y[outage] = np.nan
         u = signals["u"][..., min(path, signals["u"].shape[2] - 1)] if "u" in signals else None

@@ -79,7 +79,7 @@ def test_what_is_only_recorded_says_so(cli, designed, tmp_path):
 def test_only_an_optional_key_is_told_to_be_left_out():
     with pytest.raises(sf.InputError, match=r"C: this is empty. Fill it$"):
         STATIC.replace(C=[])
-    with pytest.raises(sf.InputError, match="L: this is empty. Fill it, or leave the key out"):
+    with pytest.raises(sf.InputError, match=r"L: this is empty\. Fill it, or leave the key out"):
         STATIC.replace(L=[])
 
 

@@ -3,9 +3,9 @@ import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from surefilter import Problem
+from surefilter import Polytope, Problem
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer
-from surefilter.testing import WrittenBounds, dynamics, lti_plants, matrices, polytopes
+from surefilter.testing import NoWorseThanZero, WrittenBounds, awkward_plants, dynamics, lti_plants, matrices, polytopes
 
 pytestmark = pytest.mark.slow
 
@@ -42,7 +42,19 @@ def random_problems(draw, stable=True):
     return Problem(plant, uncertainty, structure, certificate)
 
 
-class TestLti(WrittenBounds):
+@st.composite
+def awkward_problems(draw):
+    plant = draw(awkward_plants(discrete=draw(st.booleans())))
+    certificate = draw(st.sampled_from([H2(), Hinf(), EnergyToPeak()]))
+    if len(plant.A) > 3 or draw(st.booleans()):
+        return Problem(plant, None, draw(st.sampled_from([Observer(), FullOrder()])), certificate)
+    key = draw(st.sampled_from("CB"))
+    vertices = [{key: gain * getattr(plant, key)} for gain in (0.9, 1.1)]
+    return Problem(plant, Polytope(vertex=vertices, varying=True), certificate=certificate)
+
+
+class TestLti(WrittenBounds, NoWorseThanZero):
+    awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "p", "nf")

@@ -41,7 +41,7 @@ class View:
 
     def witness(self, values: Mapping[str, Any], S: Array) -> dict[str, Array]:
         """Each storage P becomes S' P S. The slack N acts on (s, w, s+), and multiplies s+."""
-        entries = {}
+        entries: dict[str, Array] = {}
         with precision():
             S = widened(S)
             for name in (name for name in values if name.rstrip("0123456789") == "P"):

@@ -182,7 +182,7 @@ class Mixtures(Family):
     def precise_loop(self, point: Array) -> System:
         used = np.flatnonzero(point > 0)
         weights = widened(point[used])
-        loops = [error_loop(self.vertices[i], self.filter, self.hidden, widened) for i in used]
+        loops = [error_loop(self.vertices[i], self.filter, self.hidden, widened) for i in used.tolist()]
         stacks = (np.array([getattr(loop, letter) for loop in loops]) for letter in "ABCD")
         A, B, C, D = (np.tensordot(weights / weights.sum(), stack, 1) for stack in stacks)
         return System(A, B, C, D, self.discrete)

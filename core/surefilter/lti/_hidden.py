@@ -111,10 +111,11 @@ def _seen_rows(dynamics: Sequence[Array], outputs: Array) -> Array:
 
 def _seen_states(dynamics: Sequence[Array], outputs: Array) -> Array:
     """The rows of the identity for the states from which a chain of nonzero entries leads to an output."""
-    links, seen = np.any([A != 0 for A in dynamics], axis=0), outputs.any(axis=0)
+    links: Array = np.logical_or.reduce([A != 0 for A in dynamics])
+    seen: Array = np.logical_or.reduce(outputs != 0)
     for _ in range(len(seen)):
         seen = seen | links[seen].any(axis=0)
-    return np.eye(len(seen), dtype=int)[seen].astype(object)
+    return np.eye(len(seen), dtype=np.int64)[seen].astype(object)
 
 
 def _echelon(blocks: Sequence[fmpq_mat]) -> fmpq_mat:

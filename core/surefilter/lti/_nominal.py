@@ -58,6 +58,7 @@ class Designer:
     plant: System
     L: Array
     measure: str
+    solved: dict[tuple[bool, Noise, float], tuple[Array, Array]] = attrs.field(factory=dict, init=False)
 
     def best(self) -> Gain:
         """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good."""
@@ -116,10 +117,17 @@ class Designer:
     def at_level(self, plant: System, noise: Noise, level: float) -> Gain | None:
         """The gain from the Riccati equation, if its error is stable and within the H-infinity `level`."""
         with suppress(linalg.LinAlgError):
-            gain = self.rated(_riccati_gain(plant, self.L, noise, level)[0], noise)
+            gain = self.rated(self.solution(plant, noise, level)[0], noise)
             if gain.norm <= level and gain.norm < np.inf:
                 return gain
         return None
+
+    def solution(self, plant: System, noise: Noise, level: float) -> tuple[Array, Array]:
+        """K and Q, in the arithmetic of `plant`. Each equation is solved once."""
+        key = plant.is_precise, noise, level
+        if key not in self.solved:
+            self.solved[key] = _riccati_gain(plant, self.L, noise, level)
+        return self.solved[key]
 
     def rated(self, K: Array, noise: Noise) -> Gain:
         error = _error(self.plant, self.L, K)
@@ -132,7 +140,7 @@ class Designer:
         """
         floats = self.plant.rounded()
         with suppress(linalg.LinAlgError):
-            K, Q = _riccati_gain(floats, self.L, noise, np.inf)
+            K, Q = self.solution(floats, noise, np.inf)
             error = _error(floats, self.L, K)
             added = noise.process * np.eye(len(K)) + noise.sensor * K @ K.T
             variances = error.gramian(error.B @ error.B.T + added).diagonal()

@@ -57,7 +57,14 @@ class Observer(FilterStructure):
             matrices = _defaults(system, self.A) | matrices
         if system.sampled and not np.array_equal(matrices["Gamma"], np.eye(len(system.states))):
             raise InputError("with `next`, this is the identity. Leave it out", "Gamma")
-        return self.replace(**{name: system.precision.nearest(matrices[name]) for name in names})
+        rounded = {name: system.precision.nearest(matrices[name]) for name in names}
+        for name in (name for name in names if not np.isfinite(rounded[name]).all()):
+            if getattr(self, name) is not None:
+                raise InputError(f"this overflows {self.precision}. Correct it, or choose other units", name)
+            raise InputError(
+                f"the filter's {name} overflows {self.precision}. Shorten the period, or correct the rates"
+            )
+        return self.replace(**rounded)
 
     def runtime(self, problem: Problem) -> ObserverRuntime:
         model: Model = problem.plant
@@ -95,5 +102,6 @@ def _defaults(system: System, A: Array | None) -> dict[str, Array]:
     except Unverified as overflow:
         raise InputError(str(overflow), "L") from None
     if A is not None and not system.sampled:
-        matrices["Gamma"] = discretised(A, np.eye(len(A)), system.period)[1]
+        with np.errstate(all="ignore"):
+            matrices["Gamma"] = discretised(A, np.eye(len(A)), system.period)[1]
     return matrices

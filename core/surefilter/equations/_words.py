@@ -21,8 +21,8 @@ def guarantee(problem: Problem, bounds: Mapping[str, str]) -> str:
     error = "the root mean square error" if system.sigmas else "the error"
     text = (
         f"At every sample, {error} of the sampled filter in {system.precision.name} is at most {_listed(bands)}, "
-        "plus a part that fades from the start. It assumes that no reading is lost, and that the plant keeps "
-        f"{_listed(ranges)}"
+        f"plus a part that fades from the start. It assumes a sample exactly every {_number(model.period)}, that no "
+        f"reading is lost, and that the plant keeps {_listed(ranges)}"
     )
     if not system.sampled:
         text += ", also between samples"
@@ -34,7 +34,9 @@ def guarantee(problem: Problem, bounds: Mapping[str, str]) -> str:
             " White noise has zero mean, and no correlation between samples or names. It may drive the plant out of "
             "its ranges, and such paths count as zero from then on: the bound says little once that is likely."
         )
-    return text
+    return (
+        f"{text} The arithmetic is IEEE's, without overflow, with library functions within 4 units in the last place."
+    )
 
 
 def assumptions(model: Model) -> list[list[str]]:

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from surefilter.equations._paths.degrees import is_affine
 from surefilter.equations._paths.fleet import Fleet
 from surefilter.equations._paths.steering import equilibria, sampled_linearisation
 from surefilter.equations._paths.truth import Truth, jacobian
-from surefilter.plugin import Array, Expression
+from surefilter.plugin import Array
 
 DOUBLINGS = 24
 DEVIATIONS = 10  # between the plant and its ranges' ends. Noise of +-sigma goes further with a chance under e^-50
@@ -13,13 +14,8 @@ DEVIATIONS = 10  # between the plant and its ranges' ends. Noise of +-sigma goes
 
 def is_affine_with_white_noise_alone(truth: Truth) -> bool:
     model = truth.model
-    degrees = dict.fromkeys(model.parameters, 0) | dict.fromkeys([*model.states, *model.inputs, *truth.unknowns], 1)
-    for name, entry in model.define.items():
-        degrees[name] = _degree(entry["is"], degrees) if "is" in entry else 2 * _degree(entry["of"], degrees)
-    formulas = [state.get("rate") or state["next"] for state in model.states.values()]
-    formulas += [entry["is"] for entry in (*model.sensors.values(), *model.outputs.values())]
     has_limits = (truth.q_low < truth.q_high).any() or any("range" in entry for entry in model.define.values())
-    return not has_limits and all(_degree(formula, degrees) <= 1 for formula in formulas)
+    return not has_limits and is_affine(model, [*model.states, *model.inputs, *truth.unknowns], also_readings=True)
 
 
 def exact_errors(truth: Truth, fleet: Fleet) -> tuple[Array, int, bool]:
@@ -62,17 +58,3 @@ def exact_errors(truth: Truth, fleet: Fleet) -> tuple[Array, int, bool]:
         best, samples = errors, (2**doubling + 1) * len(updates)
         P, F, creep = P + F @ P @ F.T, F @ F, np.maximum(creep, np.abs(F[:n, :n]) @ creep)
     return best, samples, False
-
-
-def _degree(formula: Expression, degrees: dict[str, int]) -> int:
-    """0 for a constant, 1 for an affine formula, and more for any other."""
-    if formula.op == "variable":
-        return degrees[formula.value]
-    inner = [_degree(arg, degrees) for arg in formula.args]
-    if formula.op in ("+", "-", "neg"):
-        return max(inner)
-    if formula.op == "*":
-        return sum(inner)
-    if formula.op == "/":
-        return inner[0] + 2 * inner[1]
-    return 2 * sum(inner)

@@ -24,7 +24,7 @@ def best_candidates(truth: Truth, fleet: Fleet, horizon: int, rng: np.random.Gen
     """The KEPT best for each target in turn, whose final times are at most `horizon`."""
     targets = len(fleet.measures)
     steps = truth.steps_for(COARSE_STEP)
-    cost = (1 + (3 if truth.is_stiff else 0.3) * steps) * (1 + targets * len(truth.span) / 25)
+    cost = truth.work_of(steps) * (1 + targets * len(truth.span) / 25)
     rounds = int(np.clip(SAMPLE_STEPS / (horizon * cost), FEWEST_ROUNDS, MOST_ROUNDS))
 
     candidates = _drawn(truth, np.repeat(np.arange(targets), DRAWN), horizon, rng)

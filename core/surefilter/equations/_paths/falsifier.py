@@ -20,7 +20,8 @@ TIME_CONSTANTS, SHORTEST_RUN, LONGEST_RUN = 6, 12, 600  # and the two in samples
 FINE_STEP = 0.08  # the fastest rate times the step
 SAFETY = 1e-4
 ROUNDING = 1e-11  # of the true plant's own floats, as a share of the largest value
-PILOT_PATHS, PATHS, STANDARD_ERRORS = 64, 2500, 4
+PILOT_PATHS, FEWEST_PATHS, MOST_PATHS, STANDARD_ERRORS = 48, 500, 2500, 4
+PATH_SAMPLES = 4e6  # paths times samples times the cost of each, for all measures together. It takes a few seconds
 NONE_FOUND = WorstCase(0, "no run erred by more than the simulation itself can")
 
 
@@ -80,16 +81,15 @@ def _with_noise(
     variants = Candidates.joined(variants, attrs.evolve(variants, follows=~variants.follows))
     means = _squares(truth, fleet, variants, PILOT_PATHS, truth.steps_for(5 * FINE_STEP), rng)[0]
 
-    cases = {}
+    cases, steps = {}, truth.steps_for(FINE_STEP)
     for row, measure in enumerate(fleet.measures):
         when, which = divmod(int((means * (variants.target == row)).argmax()), len(variants.target))
         chosen = attrs.evolve(variants[np.array([which])], target=np.array([row]))
-        paths = PATHS if seconds_left() else PILOT_PATHS
-        seed, steps = int(rng.integers(2**32)), truth.steps_for(FINE_STEP)
+        affordable = PATH_SAMPLES / (len(fleet.measures) * (chosen.final[0] + 1) * truth.work_of(steps))
+        paths = int(np.clip(affordable, FEWEST_PATHS, MOST_PATHS)) if seconds_left() else PILOT_PATHS
+        seed = int(rng.integers(2**32))
         mean, error, largest = _square_at(truth, fleet, chosen, when, paths, steps, seed)
-        coarser = (
-            mean if truth.sampled else _square_at(truth, fleet, chosen, when, paths, math.ceil(steps / 2), seed)[0]
-        )
+        coarser = mean if steps == 1 else _square_at(truth, fleet, chosen, when, paths, steps // 2, seed)[0]
         square = mean - STANDARD_ERRORS * error - abs(mean - coarser)
         value = math.sqrt(max(square, 0)) * (1 - SAFETY) - ROUNDING * largest
         description = (

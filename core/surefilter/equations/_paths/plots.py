@@ -33,7 +33,13 @@ def plot_bands(simulation: Simulation, figure: FigureBase) -> None:
         left.set_ylabel(f"{name} ({units[name]})" if name in units else name, parse_math=False)
 
         is_rms = f"rms_{name}" in simulation.bounds
-        bound = simulation.bounds[f"{'rms' if is_rms else 'peak'}_{name}"]
+        measure = f"{'rms' if is_rms else 'peak'}_{name}"
+        bound = simulation.bounds[measure]
+        if measure not in simulation.observed:
+            text = "less than the simulation's own error"
+            right.text(0.5, 0.5, text, transform=right.transAxes, ha="center", va="center", color="0.4")
+            right.set_yticks([])
+            continue
         error = np.sqrt(signals["square_error"][:, i]) if is_rms else signals["largest_error"][:, i]
         right.plot(t, error, color="C0", linewidth=1, label="RMS" if is_rms else "largest")
         right.axhline(bound, color="C3", linestyle=":", label="certified")
@@ -41,5 +47,6 @@ def plot_bands(simulation: Simulation, figure: FigureBase) -> None:
 
     for column, title in enumerate(["one path", "the error over all paths"]):
         axes[0, column].set_title(title)
-        axes[0, column].legend(loc="best" if column == 0 else "upper right", ncols=2)
+        for panel in [panel for panel in axes[:, column] if panel.lines][:1]:
+            panel.legend(loc="best" if column == 0 else "upper right", ncols=2)
         axes[-1, column].set_xlabel("time")

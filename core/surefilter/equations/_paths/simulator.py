@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from surefilter.equations._paths.attack import time_constant
-from surefilter.equations._paths.falsifier import FINE_STEP, worst_cases
+from surefilter.equations._paths.falsifier import FINE_STEP, ROUNDING, worst_cases
 from surefilter.equations._paths.fleet import Fleet
 from surefilter.equations._paths.plots import plot_bands
 from surefilter.equations._paths.steering import equilibria, held_back, regulators, steered
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 TIME_CONSTANTS, FEWEST_SAMPLES, MOST_SAMPLES = 10, 300, 2000
+RESOLUTION = 1e-6  # of the way that a quantity travels: the error of integrating the true plant
 AIMS = 5  # points to which the inputs steer the plant in turn
 REACH = 0.6  # of each span, within which those lie
 PARAMETER_DRAWS, PEAK_DRAWS = 0.02, 0.3  # the chance of a new value at each sample
@@ -96,11 +97,14 @@ class Paths(MonteCarlo):
             errors = np.sqrt(signals["square_error"][half:].mean(axis=0))
         else:
             errors = signals["largest_error"][0 if self.x0 is None else half :].max(axis=0)
-        return dict(zip(measures, errors.tolist(), strict=True))
+        resolution = RESOLUTION * np.ptp(signals["z"], axis=(0, 2)) + ROUNDING * np.abs(signals["z"]).max(axis=(0, 2))
+        return {m: float(error) for m, error, least in zip(measures, errors, resolution, strict=True) if error > least}
 
     def notes(self, problem: Problem, clock: Clock, signals: Mapping[str, Array]) -> Iterable[str]:
         if (left := 1 - signals["counted"][-1, 0]) > 1e-9:
             yield f"{100 * left:.3g} % of the paths left a range, and count only until then."
+        if len(self.observe(problem, clock, signals)) < signals["z"].shape[1]:
+            yield "An error that is not shown is smaller than the simulation's own."
         if self.x0 is not None:
             yield "Only the second half is observed. The error of the start may not have faded by then."
 

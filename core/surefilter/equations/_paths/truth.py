@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from surefilter.equations._paths.degrees import is_affine
 from surefilter.equations._plant import Model
 from surefilter.equations._proof.system import DEFAULT_RANGE
 from surefilter.plugin import Array, Expression
@@ -98,7 +99,9 @@ class Truth:
         return x, kept
 
     def steps_for(self, rate_times_step: float) -> int:
-        """How many steps a period needs. The exponential ones are exact for an affine plant, so they can be few."""
+        """How many steps a period needs. An exponential one is exact for a plant that is affine in its states."""
+        if self.sampled or (self.is_stiff and is_affine(self.model, self.model.states)):
+            return 1
         return math.ceil((0.5 if self.is_stiff else max(self._fastest, 0.1)) / rate_times_step)
 
     def effects(self, function: Callable[..., Array], x: Array, u: Array) -> tuple[Array, Array]:
@@ -119,6 +122,10 @@ class Truth:
         for _ in formulas:
             moved |= {name for name, formula in formulas.items() if formula.variables & moved}
         return np.array([name not in moved and "range" in state for name, state in model.states.items()])
+
+    def work_of(self, steps: int) -> float:
+        """The cost of a sample with so many steps, where a small plant with `next` costs 1."""
+        return 1 + (0 if self.sampled else 3 if self.is_stiff else 0.3) * steps
 
     @property
     def is_stiff(self) -> bool:

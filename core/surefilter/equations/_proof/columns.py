@@ -89,7 +89,8 @@ class Rounding:
     predict     eps (X + b1) + |Gamma| (slip + gamma (f0 + |A| b1) + |A - A*| b1) + |Gamma - Gamma*| (f0 + |A*| b1)
     `next`      eps (f0 + b1) + slip + (gamma |A| + |A - A*|) b1
 
-    Each slip and each size also gets gamma tiny / eps, for underflow.
+    The terms in eps are for storing the new estimate, which is within its error of a state. Those in gamma are for the
+    sums of products that make up its change. Each slip and each size also gets gamma tiny / eps, for underflow.
     """
 
     def __init__(self, model: Linearised, used: Matrices) -> None:

@@ -59,7 +59,10 @@ def kinds(columns: Columns, samples: int) -> tuple[Array, Array, Array]:
 
 
 def summed(columns: Columns, loop: Loop, gains: Array, doublings: int, spread: float = 1) -> Sums:
-    """The sums for N = 2^doublings, rounded up. They double, since stepping a ball N times would blow it up."""
+    """The sums for N = 2^doublings, rounded up. They double, since stepping a ball N times would blow it up.
+
+    The proof leaves `spread` at 1. A search raises it, to leave room for another machine's rounding.
+    """
     samples, n, _ = gains.shape
     term, white, rest = kinds(columns, samples)
     responses, last = cycle(loop, gains, Ball.of)
@@ -76,7 +79,7 @@ def summed(columns: Columns, loop: Loop, gains: Array, doublings: int, spread: f
         P = P @ P
 
     total = _over_k(np.sum, R, H, spread)
-    M = D.magnitude(spread)
+    M = D.magnitude(spread)  # (phase and row, sample of the cycle and scalar)
     variance = up(np.sum(M[:, white] ** 2, axis=1) + _diagonal(R @ Q, R).magnitude(spread))
     M[:, white] = 0
     M[:, term] += total[:, n:]

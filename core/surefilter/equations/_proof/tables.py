@@ -52,7 +52,7 @@ class Tables:
 @lru_cache(maxsize=8)
 def tables_of(system: System, parts: tuple[int, ...]) -> Tables:
     """The tables, when the range of each input is cut into so many equal parts."""
-    cells, groups = grid(system.u_range, parts), split(system)
+    cells, groups = _cells(system, parts), split(system)
     count, n = len(cells.lo), len(system.states)
     lo, hi = np.zeros((2, count, len(groups.terms), n))
     d = np.zeros((count, len(groups.terms)))
@@ -78,7 +78,7 @@ def tables_of(system: System, parts: tuple[int, ...]) -> Tables:
     )
 
 
-def grid(ranges: Interval, parts: Sequence[int]) -> Interval:
+def _grid(ranges: Interval, parts: Sequence[int]) -> Interval:
     """Boxes that cover the ranges, as (box, entry). The last entry's part changes fastest."""
     places = np.array(list(itertools.product(*map(range, parts))), dtype=int)
     lo, hi = np.zeros((2, *places.shape))
@@ -86,6 +86,13 @@ def grid(ranges: Interval, parts: Sequence[int]) -> Interval:
         edges = np.sort(np.clip(np.linspace(ranges.lo[i], ranges.hi[i], count + 1), ranges.lo[i], ranges.hi[i]))
         lo[:, i], hi[:, i] = edges[places[:, i]], edges[places[:, i] + 1]
     return Interval(lo, hi)
+
+
+def _cells(system: System, parts: Sequence[int]) -> Interval:
+    """They overlap a little, since the running filter finds its cell from an input that is rounded."""
+    ranges, cells = system.u_range, _grid(system.u_range, parts)
+    overlap = 8 * system.precision.eps * ranges.magnitude + system.precision.tiny
+    return (cells + Interval(-overlap, overlap)).max(ranges.lo).min(ranges.hi)
 
 
 def slopes_of(system: System, term: Term, cells: Interval) -> Interval:
@@ -133,7 +140,7 @@ def _boxes(system: System, term: Term, cells: Interval, most: int) -> dict[str, 
         most = max(most // len(cells.lo), FEWEST_BOXES)
     used = [i for i, name in enumerate(system.states) if name in names]
     parts = int(most ** (1 / max(len(used), 1)) + 1e-9)
-    boxes = grid(system.x_range[used], [parts] * len(used))
+    boxes = _grid(system.x_range[used], [parts] * len(used))
 
     values = {name: Interval(value) for name, value in system.numbers.items() if name in names}
     values |= {name: cells[:, i, None] for i, name in enumerate(system.inputs) if name in names}
@@ -166,7 +173,10 @@ def _evaluated(
 
 
 def _within_its_range(system: System, name: str, value: Change) -> Change:
-    """A box in which the definition is wholly out of its range cannot occur, so any value will do for it."""
+    """w is the definition at the truth, so it keeps the range. So does v if it is the same, for want of an unknown.
+
+    A box in which the definition is wholly out of its range cannot occur, so any value will do there.
+    """
     assumed = system.assumed[name]
     w = value.w.max(assumed.lo).min(assumed.hi)
     has_unknown = not system.names_in([system.definitions[name]]).isdisjoint(system.unknowns)

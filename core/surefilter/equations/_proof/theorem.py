@@ -98,6 +98,8 @@ def inequalities(system: System, used: Matrices, L: Array, unknown: Unknowns) ->
     right_c = right_of_c(sums_for_c(columns, L, witness.doublings[1], witness.decay), sizes, np.abs(witness.c))
     if not (np.isfinite(right_b).all() and np.isfinite(right_c).all()):
         raise Unverified("the sums of the error's responses overflow")
+    if not max(columns.model.tables.Y.max(), system.x_range.magnitude.max() + right_b.max()) < system.precision.largest:
+        raise Unverified(f"a reading or an estimate can overflow {system.precision.name}. Choose other units")
 
     for stem, right in ("b", right_b), ("c", right_c):
         for index, value in np.ndenumerate(right):

@@ -115,9 +115,7 @@ class Bander:
         return band[None], BandState(transient, None if (transient <= FADED * self.b).all() else running)
 
     def _contradictions(self, bands: Array, steps: Steps, rows: slice, cells: Array) -> dict[str, Array]:
-        found: dict[str, Any] = {
-            "so many readings are lost that the band has no bound": ~(bands < OVERFLOW).all(axis=1)
-        }
+        found: dict[str, Any] = {"a band is too wide to compute": ~(bands < OVERFLOW).all(axis=1)}
         if self.is_hard:
             n, ranges = self._n, self.system.x_range
             surprising = np.abs(steps.innovations[rows]) > self.widening.largest_innovation(bands[:, :n], cells)

@@ -20,6 +20,7 @@ from surefilter.equations._proof.theorem import Witness, gains_of
 from surefilter.plugin import Array
 
 SMALLEST_WEIGHT = 1e-9  # a fast gain cancels an ellipsoid down to rounding errors
+PADDING = 4 * 2.0**-53
 
 
 @attrs.frozen(eq=False)
@@ -31,7 +32,7 @@ class Spread:
     Q: Array  # (part, state, state): the terms, and then rounding
 
     def mapped(self, M: Array) -> "Spread":
-        return Spread(M @ self.covariance @ M.T, M @ self.Z, M @ self.Q @ M.T)
+        return Spread(_congruent(M, self.covariance), M @ self.Z, _congruent(M, self.Q))
 
     def band(self, rows: Array) -> Array:
         """Of rows @ error."""
@@ -67,7 +68,10 @@ class Widening:
                 self.shapes[j] = self._joined(self.shapes[j], np.outer(column, column))
 
     def from_band(self, band: Array, phase: int) -> Spread:
-        """An error e- that is within the certified `band`, of which the steady white noise takes its part."""
+        """An error e- within the certified `band`.
+
+        Inequality (1) bounds the steady white noise plus all the rest, so the rest is within what that noise leaves.
+        """
         covariance = self.covariances[phase]
         rest = np.maximum(band - np.sqrt(np.abs(np.diag(covariance))), 0)
         return Spread(covariance, np.diag(rest), np.zeros((len(self.shapes) + 1, len(band), len(band))))
@@ -125,6 +129,16 @@ class Widening:
 
         steady = _summed_for_ever(F, through_a_cycle(np.zeros_like(F))[-1])
         return np.array(through_a_cycle(steady)[:-1])
+
+
+def _congruent(M: Array, Q: Array) -> Array:
+    """M Q M', plus as much as rounding can take from it.
+
+    In a long outage an unstable mode outgrows the others, whose part would otherwise be lost in its last digits.
+    """
+    reach = np.sqrt(np.abs(np.diagonal(Q, axis1=-2, axis2=-1))) @ np.abs(M).T
+    mapped: Array = M @ Q @ M.T + PADDING * len(M) ** 2 * reach[..., None] ** 2 * np.eye(len(M))
+    return mapped
 
 
 def _around_box(size: Size, band: Array) -> Array:

@@ -43,8 +43,9 @@ def why_no_band(estimator: Estimator, L: Array) -> str:
     shares = _shares_of_the_loop(estimator, L, solution)
     if not len(shares) or not shares.max() > 0.01:
         return (
-            f"the error decays too slowly for {system.precision.name}: its time constant is {found.cycles:.3g} cycles "
-            "of readings. Use a longer period, or ask for a shorter `time_constant`"
+            f"the rounding of {system.precision.name} feeds the error back on itself. The error's time constant is "
+            f"{found.cycles:.3g} cycles of readings. If that is long, ask for a shorter `time_constant`. If the plant "
+            "grows many times within a period, shorten the period"
         )
     term = estimator.columns.model.groups.terms[int(shares.argmax())]
     states = [name for name in system.states if name in system.names_in(term.formulas)]

@@ -25,6 +25,7 @@ SLACK_SPENT = 0.95  # the rest is for the difference between the estimate and th
 SLOWEST_CYCLES = 10_000
 STARTS = ((1e-3, 1e-7), (3e-2, 1e-7), (1e-3, 1e-2))  # errors as a share of the widths, and each state's own drift
 POLISHES = 4
+FEW_ENTRIES = 4  # of a gain for which a second start is affordable
 WORK = 2e9  # multiplications, roughly, for one run of an optimiser. So large models get fewer steps
 
 
@@ -40,7 +41,7 @@ class GainSearch:
         self._minimised = np.array([name in minimised for name in system.quantities])
         self._weights = np.where(self._minimised, 1, OTHER_NAMES) / self._minimised.sum()
         self._slowest = SLOWEST_CYCLES if time_constant is None else time_constant / system.period / estimator.samples
-        self._natural = np.ones(self._shape)
+        self._natural, self._has_terms = np.ones(self._shape), len(estimator.columns.model.K) > 0
         rows, scalars = estimator.samples * (self._n + len(self._weights)), estimator.samples * estimator.columns.count
         self._most_steps = max(int(WORK / (100 * rows * scalars * self._n)), 150)
 
@@ -54,14 +55,11 @@ class GainSearch:
         return float(self._weights @ np.log(solution.b[self._n :])) + self._slowness(found)
 
     def narrowest(self) -> Array:
-        L = min([self._best_kalman_gain(), np.zeros(self._shape)], key=self.cost)
-        # Without terms the bound is the RMS error, for which a Kalman gain is nearly the best.
-        for polish in range(POLISHES if len(self._estimator.columns.model.K) else 1):
-            log.info("polishing the gain, round %d", polish + 1)
-            before, L = self.cost(L), self._polished(L)
-            if before - self.cost(L) < 1e-4:
-                break
-        return self._without_idle_entries(L)
+        L, slower = self._kalman_gains()
+        starts = [min([L, np.zeros(self._shape)], key=self.cost)]
+        if self._has_terms and L.size <= FEW_ENTRIES:
+            starts.append(slower)  # a deadbeat gain is often a local minimum, but not always the best
+        return self._without_idle_entries(min(map(self._polished_to_the_end, starts), key=self.cost))
 
     def calmed(self, L: Array, slack: float) -> Array:
         """The gain with the least typical error, among those near L whose bands are at most `slack` wider."""
@@ -93,20 +91,29 @@ class GainSearch:
     def _slowness(self, found: Responses) -> float:
         return SLOWNESS * math.log(max(found.cycles / self._slowest, 1))
 
-    def _best_kalman_gain(self) -> Array:
-        """Scan one factor on all that moves the states, and then tune each variance."""
+    def _kalman_gains(self) -> tuple[Array, Array]:
+        """Scan one factor on all that moves the states, and then tune each variance. The best gain, and a slower one."""
         log.info("trying Kalman gains")
 
-        def cost(gains: KalmanGains, log_factors: Array) -> float:
+        def gain(gains: KalmanGains, log_factors: Array) -> Array:
             L = gains.gain(log_factors)
-            return math.inf if L is None else self.cost(L)
+            return np.zeros(self._shape) if L is None else L
 
         families = [KalmanGains(self._estimator.columns, share, drift) for share, drift in STARTS]
         scan = [(gains, power * gains.moving) for gains in families for power in sorted(range(-12, 13, 2), key=abs)]
-        gains, log_factors = min(scan, key=lambda start: cost(*start) if seconds_left() else math.inf)
-        log_factors = self._minimum(lambda x: cost(gains, x), log_factors.astype(float), 2, steps=25 * gains.count)
-        self._natural, L = gains.natural, gains.gain(log_factors)
-        return np.zeros(self._shape) if L is None else L
+        gains, scanned = min(scan, key=lambda start: self.cost(gain(*start)) if seconds_left() else math.inf)
+        tuned = self._minimum(lambda x: self.cost(gain(gains, x)), scanned.astype(float), 2, steps=25 * gains.count)
+        self._natural = gains.natural
+        return gain(gains, tuned), gain(gains, np.minimum(scanned, 0) - 2 * gains.moving)
+
+    def _polished_to_the_end(self, L: Array) -> Array:
+        # Without terms the bound is the RMS error, for which a Kalman gain is nearly the best.
+        for polish in range(POLISHES if self._has_terms else 1):
+            log.info("polishing the gain, round %d", polish + 1)
+            before, L = self.cost(L), self._polished(L)
+            if before - self.cost(L) < 1e-4:
+                break
+        return L
 
     def _polished(self, L: Array) -> Array:
         """BFGS, and then Nelder-Mead for the corners, on the entries of L in units of their sizes."""

@@ -153,6 +153,9 @@ class Interval:
     def tanh(self) -> Interval:
         return self._increasing(arb.tanh, {-math.inf: -1.0, math.inf: 1.0}).max(-1).min(1)
 
+    def atan(self) -> Interval:
+        return self._increasing(arb.atan, {})  # Arb encloses its limits at infinity too
+
     def sin(self) -> Interval:
         return self._wave(arb.sin, crest=0.25)
 

@@ -18,7 +18,7 @@ from surefilter import _limits
 from surefilter._errors import InputError, shown, suggestion
 from surefilter._numerics.intervals import Interval
 
-FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "abs", "sign", "min", "max")
+FUNCTIONS = ("sin", "cos", "tan", "exp", "log", "sqrt", "tanh", "atan", "abs", "sign", "min", "max")
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _OPERATORS: dict[str, Callable[..., Any]] = {
     "+": operator.add,
@@ -28,6 +28,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "**": operator.pow,
     "neg": operator.neg,
 }
+_NUMPY_NAMES = {"min": "minimum", "max": "maximum", "atan": "arctan"}
 _ALLOWED = f"Use numbers, + - * / ** ^, parentheses, pi and {' '.join(FUNCTIONS)}"
 
 
@@ -94,7 +95,7 @@ class Expression:
 
 
 def _numpy_call(name: str, *arguments: Any) -> Any:
-    return math.pi if name == "pi" else getattr(np, {"min": "minimum", "max": "maximum"}.get(name, name))(*arguments)
+    return math.pi if name == "pi" else getattr(np, _NUMPY_NAMES.get(name, name))(*arguments)
 
 
 def _interval_call(name: str, *arguments: Interval) -> Any:

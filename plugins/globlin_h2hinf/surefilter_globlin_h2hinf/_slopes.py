@@ -178,6 +178,7 @@ _FUNCTIONS: dict[str, tuple[Function, Function]] = {
     "cos": (Interval.cos, lambda a: -a.sin()),
     "tan": (Interval.tan, lambda a: 1 + a.tan() ** 2),
     "tanh": (Interval.tanh, lambda a: 1 - a.tanh() ** 2),
+    "atan": (Interval.atan, lambda a: 1 / (1 + a**2)),
     "exp": (Interval.exp, Interval.exp),
     "log": (Interval.log, lambda a: 1 / a),
     "sqrt": (Interval.sqrt, lambda a: reciprocal(2 * a.sqrt())),

@@ -26,6 +26,7 @@ FORMULAS = [
     "cos(x2) - 1",
     "tan(x1/2)",
     "tanh(4*x2)",
+    "atan(5*x1 - xd2)",
     "exp(x1*x2) - 1",
     "log(1 + x1)",
     "sqrt(2 + x1) - sqrt(2)",

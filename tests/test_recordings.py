@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from surefilter._errors import InputError
-from surefilter._files.delimited import read_matrix
+from surefilter._files.matrices import read_matrix
 from surefilter._run import recordings
 from surefilter._run.columns import Request
 from surefilter._run.grids import read_grid
@@ -81,9 +81,9 @@ def test_an_ordinary_file_gives_the_clean_result(run, designed, data):
         (CLEAN.replace("-2.25", "2.5 V"), ["row 3", "column 'y1'", "not a number"]),
         (CLEAN.replace("-2.25", "1_0"), ["row 3", "not a number"]),
         (CLEAN.replace("1,\n", "1,inf\n"), ["row 4", "column 'y1'"]),
-        (CLEAN.replace("1,\n", "0.5,1\n"), ["row 4", "column 't'", "does not increase"]),
+        (CLEAN.replace("1,\n", "0.4,1\n"), ["row 4", "column 't'", "does not increase"]),
         (CLEAN.replace("1,\n", ",1\n"), ["row 4", "column 't'", "missing"]),
-        (CLEAN + "3", ["row 6", "1 cells"]),
+        (CLEAN + "3\n4,1\n", ["row 6", "1 cells"]),
         (CLEAN.replace("y1", "y2"), ["no column 'y1'", "--y", "y2"]),
         (EUROPEAN.replace("-2,25", "-2.25"), ["row 3", "decimal mark"]),
         ("t;y1\n0;1.500\n1;2.250\n", ["row 2", "column 'y1'", "--decimal"]),
@@ -167,7 +167,10 @@ def test_no_row_or_column_is_dropped_in_silence(run, tmp_path):
 def test_pixels_are_read_as_stored_or_refused(tmp_path):
     for top in (255, 65535, 4095):
         (tmp_path / f"{top}.pgm").write_bytes(f"P5 1 1 {top}\n".encode() + (100).to_bytes(1 + (top > 255)))
-    assert [read_grid(tmp_path / f"{top}.pgm", Request(measurements=1)).item() for top in (255, 65535)] == [100, 100]
+    assert [read_grid(tmp_path / f"{top}.pgm", Request(measurements=1)).readings.item() for top in (255, 65535)] == [
+        100,
+        100,
+    ]
     with pytest.raises(InputError, match="rescaled"):
         read_grid(tmp_path / "4095.pgm", Request(measurements=1))
 

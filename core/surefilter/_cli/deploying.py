@@ -12,12 +12,16 @@ from surefilter._errors import in_file
 
 log = logging.getLogger("surefilter")
 
+TIME_UNIT = click.Choice(["ns", "us", "ms", "s", "min", "h", "d"])
+
 
 @click.command(short_help="Run the filter on recorded data.")
 @click.argument("design", type=PATH)
 @click.argument("data", type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="OUT.csv", help="Write the estimates.")
-@click.option("--time", metavar="COL", help="The column of times or dates.  [default: t]")
+@click.option(
+    "--time", metavar="COL", help="The column of times or dates, or an expression.  [default: t, or a usual name]"
+)
 @click.option(
     "--y",
     multiple=True,
@@ -33,9 +37,9 @@ log = logging.getLogger("surefilter")
 @click.option("--group", metavar="COL", help="Run each value of this column as its own subject.")
 @click.option("--plot", type=PATH, metavar="FILE.png", help="Draw the estimates.")
 @click.option("--xhat0", metavar="NUMBERS", help='The filter\'s initial state, such as "1 0".')
-@click.option(
-    "--time-unit", type=click.Choice(["ms", "s", "min", "h", "d"]), help="The model's unit of time, for dates."
-)
+@click.option("--stamp-unit", type=TIME_UNIT, help="The unit of a time column of plain numbers.")
+@click.option("--time-unit", type=TIME_UNIT, help="The model's unit of time, for dates and for times with a unit.")
+@click.option("--consecutive", is_flag=True, help="Take each row as one step of a discrete filter, whatever its time.")
 @click.option("--date-format", metavar="FORMAT", help="How dates are written, such as %d/%m/%Y.")
 @click.option("--decimal", type=click.Choice([".", ","]), help="The decimal mark, where the file does not show it.")
 @click.option("--encoding", metavar="NAME", help="For text that is not UTF-8, UTF-16 or Windows-1252.")
@@ -43,7 +47,8 @@ log = logging.getLogger("surefilter")
 def run(design: Path, data: Path, output: Path, plot: Path | None, **options: Any) -> None:
     """Run the filter of DESIGN on DATA, and mark where the data void its guarantee.
 
-    DATA is .csv, .tsv, .xlsx, .npy, .npz or .mat, or for a 2-D filter also an image.
+    DATA is a text table (perhaps gzipped), .xlsx, .parquet, .npy, .npz, .mat or .h5, or for a 2-D filter an image.
+    Columns without a header are c1, c2, ... In an expression, `backticks` quote any column's name.
     """
     from surefilter._design.result import runtime_of
     from surefilter._run.files import run_file

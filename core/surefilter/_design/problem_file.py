@@ -8,7 +8,7 @@ from typing import Any
 from surefilter import _limits
 from surefilter._errors import InputError, in_file, suggestion
 from surefilter._files import arrays
-from surefilter._files.delimited import read_matrix
+from surefilter._files.matrices import read_matrix
 from surefilter._files.text import read_text
 from surefilter._parts.examples import example
 from surefilter._parts.problem import Problem, from_document
@@ -63,5 +63,5 @@ def _matrix(path: Path, name: str | None) -> Any:
     if path.suffix.lower() in arrays.SUFFIXES:
         return arrays.one_array(path, name, 'with name = "..."')
     if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
-        raise InputError("a matrix file must be .mat, .csv, .npy or .npz. Save it as one", file=str(path))
+        raise InputError("a matrix file must be .mat, .csv, .npy, .npz or .h5. Save it as one", file=str(path))
     return read_matrix(path)

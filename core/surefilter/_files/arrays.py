@@ -1,71 +1,70 @@
-"""Arrays in .mat, .npy and .npz files."""
+"""Arrays in .mat, .npy, .npz and HDF5 files."""
 
-import warnings
-import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from surefilter import _limits
-from surefilter._errors import InputError, in_file, suggestion
+from surefilter._errors import InputError, suggestion
+from surefilter._files.hdf5 import hdf5_arrays
+from surefilter._files.matlab import HEADER_BYTES, matlab_arrays
+from surefilter._files.stored import Stored, parsed_by_library, require_modest_archive, require_modest_shape
 from surefilter._files.text import readable
 from surefilter._types import Array
 
-SUFFIXES = (".mat", ".npy", ".npz")
+SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5")
 
 
-@contextmanager
-def parsed_by_library(path: Path, cure: str) -> Iterator[None]:
-    """Readers of binary formats fail on a damaged file in every imaginable way."""
-    with in_file(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            yield
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"the file is damaged or of another type ({str(error)[:120]}). {cure}") from None
-
-
-def require_modest_archive(path: Path) -> None:
-    with zipfile.ZipFile(path) as archive:
-        _require_modest(sum(member.file_size for member in archive.infolist()))
-
-
-def _require_modest(size: float) -> None:
-    if size > _limits.ARRAY_BYTES:
-        raise InputError(f"unpacked, it exceeds the limit of {_limits.ARRAY_BYTES // 2**20} MB. Use .csv or .npy")
-
-
-def read_arrays(path: Path) -> dict[str, Array]:
-    """The numeric arrays of a file, by name. That of a .npy file has the name "", and is mapped, not loaded."""
+def read_arrays(path: Path) -> dict[str, Stored]:
+    """The arrays of a file, by name. That of a .npy file has the name "", and is mapped, not loaded."""
     suffix = path.suffix.lower()
     cure = "Save it again with save -v7" if suffix == ".mat" else "Save it again, as plain numbers"
-    with readable(path, None if suffix == ".npy" else _limits.ARRAY_BYTES), parsed_by_library(path, cure):
+
+    def loaded(stored: Stored) -> Array:
+        with parsed_by_library(path, cure):
+            return stored.load()
+
+    with readable(path, _limits.ARRAY_BYTES if suffix in (".mat", ".npz") else None), parsed_by_library(path, cure):
         if suffix == ".npy":
-            arrays: dict[str, Array] = {"": np.lib.format.open_memmap(path, mode="r")}
+            found = {"": Stored.of(np.lib.format.open_memmap(path, mode="r"))}
         elif suffix == ".npz":
-            require_modest_archive(path)
-            with np.load(path, allow_pickle=False) as archive:
-                arrays = dict(archive)
+            found = _zipped(path)
+        elif suffix == ".mat":
+            found = _matlab(path)
         else:
-            arrays = _matlab(path)
-    return arrays
+            found = hdf5_arrays(path, matlab=False)
+    return {name: Stored(stored.shape, cache(partial(loaded, stored))) for name, stored in found.items()}
 
 
-def _matlab(path: Path) -> dict[str, Array]:
+def _zipped(path: Path) -> dict[str, Stored]:
+    require_modest_archive(path)
+    with np.load(path, allow_pickle=False) as archive:
+        return {name: Stored.of(np.asarray(array)) for name, array in archive.items()}
+
+
+def _matlab(path: Path) -> dict[str, Stored]:
+    with path.open("rb") as file:
+        header = file.read(HEADER_BYTES)
+    if 0 in header[:4]:
+        return _matlab_4(path)
+    if header[-4:] in (b"\0\2IM", b"\2\0MI") or header.startswith(b"\x89HDF"):
+        return hdf5_arrays(path, matlab=True)
+    if header[-2:] not in (b"IM", b"MI"):
+        raise ValueError("it lacks MATLAB's header")
+    return matlab_arrays(path.read_bytes())
+
+
+def _matlab_4(path: Path) -> dict[str, Stored]:
+    """The oldest format, which oscilloscopes still write."""
     from scipy import io
 
-    listed = [
-        (name, shape)
-        for name, shape, kind in io.whosmat(path)
-        if kind not in ("cell", "struct", "char", "object", "function", "opaque")
-    ]
-    _require_modest(8 * sum(np.prod(shape, dtype=float) for _, shape in listed))
-    found = io.loadmat(path, variable_names=[name for name, _ in listed])
-    return {name: found[name].toarray() if hasattr(found[name], "toarray") else found[name] for name, _ in listed}
+    def load(name: str, shape: tuple[int, ...]) -> Array:
+        require_modest_shape(shape)
+        array = io.loadmat(path, variable_names=[name])[name]
+        return np.asarray(array.toarray() if hasattr(array, "toarray") else array)
+
+    return {name: Stored(shape, partial(load, name, shape)) for name, shape, kind in io.whosmat(path) if kind != "char"}
 
 
 def one_array(path: Path, name: str | None, how: str) -> Array:
@@ -75,8 +74,9 @@ def one_array(path: Path, name: str | None, how: str) -> Array:
         name = next(iter(arrays))
     if name not in arrays:
         problem = f"it holds {len(arrays)} arrays, so name one {how}" if name is None else f"it holds no array '{name}'"
-        raise InputError(f"{problem}. {suggestion(name or '', arrays)}", file=str(path))
-    return real(arrays[name], path)
+        objects = ". Objects such as ss are not read: save their matrices" if path.suffix.lower() == ".mat" else ""
+        raise InputError(f"{problem}. {suggestion(name or '', arrays)}{objects}", file=str(path))
+    return real(arrays[name].load(), path)
 
 
 def real(array: Array, path: Path) -> Array:

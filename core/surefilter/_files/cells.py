@@ -1,9 +1,7 @@
 """Cells as people and spreadsheets write them. What is ambiguous is refused, never guessed."""
 
-import datetime
 import math
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -24,8 +22,11 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
-_CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+
+OVERLOAD = 9.9e37  # what an instrument writes for a reading beyond its range
+_OVERLOAD_WORD = re.compile(
+    r"[+-]?(o\.?l\.?|ovld|ovf|over|over ?(load|flow|range)|infinity|\N{INFINITY})", re.IGNORECASE
+)
 
 
 class BadCell(Exception):
@@ -47,6 +48,22 @@ def is_number(cell: Any) -> bool:
     return any(form.fullmatch(_bare(cell)) for form in _FORMS.values())
 
 
+def is_missing(cell: Any) -> bool:
+    return text_of(cell).lower() in MISSING
+
+
+def is_reading(cell: Any) -> bool:
+    """A number, or a mark in place of one."""
+    return is_number(cell) or is_missing(cell) or bool(_OVERLOAD_WORD.fullmatch(text_of(cell)))
+
+
+def overloaded(values: Array) -> Array:
+    """Where they are overload marks: 9.9E+37, 9.91E+37 and the like, up to the largest float32."""
+    size = np.abs(values)
+    marked: Array = (size > 0.999 * OVERLOAD) & (size < 3.41e38)
+    return marked
+
+
 def decimal_marks(cells: Iterable[Any]) -> set[str]:
     """The decimal marks that these cells prove: only one reading of such a cell is a number."""
     for cell in (cell for cell in cells if isinstance(cell, str)):
@@ -61,23 +78,17 @@ class Numbers:
     """Reads a column. `mark` is its decimal mark, or None if nothing tells.
 
     1,234 counts as a thousand only if `proved`: the column itself, or the user, gave the mark as a point.
+    In a column of `readings`, a word such as OVLD is the number OVERLOAD.
     """
 
     mark: str | None
     proved: bool
+    readings: bool = False
 
     def __call__(self, cells: Sequence[Any]) -> tuple[Array, Array]:
         """The values, NaN where missing, and which of them are detection limits such as <50."""
-        if (
-            self.mark == "."
-            and set(map(type, cells)) == {str}
-            and "_" not in (joined := "".join(cells))
-            and joined.isascii()
-        ):
-            with suppress(ValueError):
-                values = np.array(list(map(float, cells)))
-                if not np.isinf(values).any():
-                    return values, np.zeros(len(cells), bool)
+        if (values := self._plain_floats(cells)) is not None:
+            return values, np.zeros(len(cells), bool)
         values = np.empty(len(cells))
         for index, cell in enumerate(cells):
             try:
@@ -88,15 +99,38 @@ class Numbers:
             [isinstance(c, str) and text_of(c).lstrip("'").startswith("<") for c in cells]
         ) & ~np.isnan(values)
 
+    def digits(self, cells: Sequence[Any]) -> list[str]:
+        """Numbers as they were written, to all their digits, but with a decimal point and no thousands' marks."""
+        if self._plain_floats(cells) is not None:
+            return [cell.strip() for cell in cells]
+        return [self._digits(cell) if isinstance(cell, str) else str(cell) for cell in cells]
+
+    def _plain_floats(self, cells: Sequence[Any]) -> Array | None:
+        """The quick way, for cells that Python reads as we would."""
+        if self.mark != "." or set(map(type, cells)) != {str}:
+            return None
+        joined = "".join(cells)
+        if "_" not in joined and joined.isascii():
+            with suppress(ValueError):
+                values = np.array(list(map(float, cells)))
+                if not np.isinf(values).any():
+                    return values
+        return None
+
+    def _digits(self, cell: Any) -> str:
+        return re.sub(rf"[^\d{self.mark or '.'}eE+-]", "", _bare(cell)).replace(",", ".")
+
     def number(self, cell: Any) -> float:
         if isinstance(cell, int | float) and not isinstance(cell, bool) and not abs(cell) > 1e308:
             return float(cell)
-        if text_of(cell).lower() in MISSING:
+        if is_missing(cell):
             return math.nan
         text, mark = _bare(cell), self.mark or "."
         if _EITHER.fullmatch(text) and (self.mark is None or (mark not in text and not self.proved)):
             raise BadCell(f"{shown(text)} may be a fraction or a thousand. Give the decimal mark with --decimal")
         if not _FORMS[mark].fullmatch(text):
+            if self.readings and _OVERLOAD_WORD.fullmatch(text):
+                return OVERLOAD
             if is_number(text):
                 raise BadCell(
                     f"{shown(text)} lacks the decimal mark '{mark}' of other cells. Use one, or give --decimal"
@@ -104,93 +138,7 @@ class Numbers:
             raise BadCell(
                 f"{shown(text_of(cell))} is not a number. Correct it, or leave it blank or NA if it is missing"
             )
-        value = float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))
+        value = float(self._digits(cell))
         if math.isinf(value):
             raise BadCell(f"{shown(text)} is too large. Correct it")
         return value
-
-
-def universal(moment: datetime.date) -> datetime.date:
-    """A moment with a time zone, as UTC without one."""
-    if isinstance(moment, datetime.datetime) and moment.tzinfo:
-        return moment.astimezone(datetime.UTC).replace(tzinfo=None)
-    return moment
-
-
-@attrs.define
-class Dates:
-    """Reads a column of dates. `day_first` is None while nothing tells 01/02 from 02/01."""
-
-    day_first: bool | None
-    pattern: str | None = None
-    zoned: bool | None = None
-
-    @staticmethod
-    def judging_by(cells: Iterable[Any], pattern: str | None) -> "Dates":
-        matches = [match for cell in cells if (match := _DAY_AND_MONTH.match(text_of(cell)))]
-        if matches and not pattern and len(matches[0][4]) == 2:
-            firsts, lasts = ({match[group] for match in matches} for group in (1, 4))
-            if matches[0][2] == "-" or len(lasts) > len(firsts):
-                raise BadCell(
-                    f"either end of {shown(matches[0][0])} may be the year. Write 2024-01-31, or give --date-format"
-                )
-        for match in matches:
-            if int(match[3]) > 12 or int(match[1]) > 12 or match[2] == ".":
-                return Dates(int(match[3]) <= 12, pattern)
-        return Dates(None, pattern)
-
-    def __call__(self, cells: Sequence[Any]) -> Array:
-        moments = []
-        for index, cell in enumerate(cells):
-            try:
-                moment = self.moment(cell)
-                zoned = moment.tzinfo is not None
-                moments.append(universal(moment))
-            except BadCell as error:
-                raise BadCell(error.message, index) from None
-            except (ValueError, ArithmeticError, Warning):
-                cure = "Write a number or a date such as 2024-01-31 14:30, or give --date-format"
-                raise BadCell(f"{shown(text_of(cell))} is not a time. {cure}", index) from None
-            if self.zoned not in (None, zoned):
-                raise BadCell("times with and without a time zone are mixed. Write them all alike", index)
-            self.zoned = zoned
-        return np.array(moments, dtype="datetime64[us]")
-
-    def moment(self, cell: Any) -> datetime.datetime:
-        from dateutil import parser
-
-        text = text_of(cell)
-        if isinstance(cell, datetime.datetime):
-            return cell
-        if self.pattern:
-            return datetime.datetime.strptime(text, self.pattern)
-        if is_number(text) or len(text) > 60:
-            raise ValueError
-        with suppress(ValueError):
-            return datetime.datetime.fromisoformat(text)
-        match = _DAY_AND_MONTH.match(text)
-        if match and self.day_first is None and int(match[1]) != int(match[3]):
-            raise BadCell(
-                f"{shown(text)} is ambiguous: day or month first? Write 2024-01-31, or give --date-format %d/%m/%Y"
-            )
-        if match and int(match[3 if self.day_first else 1]) > 12:
-            raise BadCell(f"{shown(text)} has day and month in another order than other cells. Write them all alike")
-        with warnings.catch_warnings():
-            warnings.simplefilter("error")  # a time zone that it does not know
-            day_first = bool(match and self.day_first)
-            one, other = (
-                parser.parse(text, default=datetime.datetime(y, y - 2000, y - 2000), dayfirst=day_first)
-                for y in (2001, 2003)
-            )
-        if one != other:  # the year, the month or the day is absent
-            raise ValueError
-        moment: datetime.datetime = one
-        return moment
-
-
-def clock_seconds(cell: Any) -> float | None:
-    """14:30:05, or a spreadsheet's duration, in seconds."""
-    if isinstance(cell, datetime.timedelta):
-        return cell.total_seconds()
-    match = _CLOCK.fullmatch(text_of(cell))
-    return match and 3600 * int(match[1]) + 60 * int(match[2]) + float(match[3].replace(",", "."))

@@ -15,6 +15,16 @@ from surefilter._types import FilePath
 
 Columns = Mapping[str, Any]
 
+OTHER_FORMATS = (
+    *(".xlsx", ".xls", ".tsv", ".json", ".parquet", ".gz", ".bz2", ".xz", ".zip"),
+    *(".npy", ".npz", ".mat", ".h5", ".hdf5"),
+    *(".png", ".jpg", ".jpeg", ".bmp", ".tif", ".tiff", ".gif", ".webp", ".pgm", ".ppm"),
+)
+
+
+class Digits(list[str]):
+    """A column of numbers or times that are written just as they are."""
+
 
 def as_text(cell: str) -> str:
     """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
@@ -24,6 +34,8 @@ def as_text(cell: str) -> str:
 
 
 def _cells(column: Any) -> list[Any]:
+    if isinstance(column, Digits):
+        return column
     if isinstance(column, np.ndarray) and column.dtype.kind in "biuf" and not np.isnan(column).any():
         cells: list[Any] = (column.astype(int) if column.dtype == bool else column).tolist()
         return cells
@@ -34,22 +46,7 @@ def _cells(column: Any) -> list[Any]:
 
 
 def require_table(path: FilePath) -> None:
-    others = (
-        ".xlsx",
-        ".xls",
-        ".npy",
-        ".npz",
-        ".mat",
-        ".json",
-        ".png",
-        ".jpg",
-        ".jpeg",
-        ".bmp",
-        ".tif",
-        ".tiff",
-        ".tsv",
-    )
-    if Path(path).suffix.lower() in others:
+    if Path(path).suffix.lower() in OTHER_FORMATS:
         raise InputError("this table is written as CSV. End its name in .csv", file=str(path))
 
 
@@ -58,12 +55,18 @@ def table_writer(path: FilePath) -> Iterator[Callable[[Columns], None]]:
     """Gives a function that appends rows, taken column by column. The first call also writes the header."""
     require_table(path)
     with replacing(path) as scratch, scratch.open("w", encoding="utf-8", errors="replace", newline="") as file:
-        writer = csv.writer(file, lineterminator="\n")
+        plain = csv.writer(file, lineterminator="\n")
+        quoting = csv.writer(file, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+
+        def write(columns: list[list[Any]]) -> None:
+            # Left to itself, the csv module would not quote a carriage return, and that would split the row.
+            has_return = any(isinstance(cell, str) and "\r" in cell for column in columns for cell in column)
+            (quoting if has_return else plain).writerows(zip(*columns, strict=True))
 
         def append(columns: Columns) -> None:
             if not file.tell():
-                writer.writerow(map(as_text, columns))
-            writer.writerows(zip(*map(_cells, columns.values()), strict=True))
+                write([[as_text(name)] for name in columns])
+            write([_cells(column) for column in columns.values()])
 
         yield append
 

@@ -6,26 +6,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from surefilter._errors import InputError, in_file
-from surefilter._files.atomic import replacing
 from surefilter._files.figures import drawn
-from surefilter._files.tables import numbered, table_writer, write_table
+from surefilter._files.tables import table_writer
 from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime
 from surefilter._run.columns import Request
 from surefilter._run.estimates import Estimates, table_of, track_of
-from surefilter._run.grids import read_grid
+from surefilter._run.grids import read_grid, require_grid_output, write_grid
 from surefilter._run.plots import Track, plot_tracks
 from surefilter._run.recordings import Chunk, read_recording
 from surefilter._run.session import LiveFilter, coverage_warnings, run_recorded
-from surefilter._run.timing import UNITS, BadSample
+from surefilter._run.stamps import Stamps
+from surefilter._run.timing import UNITS, BadSample, Recorded
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
 
 PLOTTED_POINTS = 20_000
 PLOTTED_SUBJECTS = 8
+SPREADSHEET_DAYS = (36_526, 55_000)  # the years 2000 to 2050
+EPOCH_IN_MILLISECONDS = 1e11  # from 1973 on; no clock has counted this many seconds
 
 
 def run_file(
@@ -38,17 +41,19 @@ def run_file(
     title: str,
     xhat0: Any,
     time_unit: str | None,
+    consecutive: bool = False,
     **options: Any,
 ) -> tuple[int, list[str]]:
     """The number of samples, and the closing warnings. `options` are those of a Request."""
     with in_file(data):
+        if consecutive and (isinstance(runtime, GridRuntime) or runtime.period == 0):
+            raise InputError("this is for a filter in discrete time. Leave it out", "--consecutive")
         if isinstance(runtime, GridRuntime):
-            for option in ("time", "group"):
-                if options[option]:
-                    raise InputError("a 2-D filter takes one grid. Leave this out", f"--{option}")
-            readings = read_grid(data, Request(measurements=runtime.measurements, **options))
-            grid = LiveFilter(runtime, bounds, xhat0, None).run(readings)
-            _write_grid(grid, output)
+            if time_unit:
+                log.warning("--time-unit has no effect, since a 2-D filter has no unit of time.")
+            grid = _run_grid(
+                runtime, bounds, xhat0, data, output, Request(measurements=runtime.measurements, **options)
+            )
             count, warnings, shown = grid.covered.size, list(grid.warnings), {"": track_of(grid)}
         else:
             request = Request(
@@ -58,7 +63,7 @@ def run_file(
                 names=runtime.signal_names,
                 **options,
             )
-            run = _Run(runtime, bounds, xhat0, time_unit)
+            run = _Run(runtime, bounds, xhat0, time_unit, consecutive)
             with table_writer(output) as append:
                 for chunk in read_recording(data, request):
                     append(run.take(chunk))
@@ -69,13 +74,35 @@ def run_file(
     return count, warnings
 
 
+def _run_grid(
+    runtime: GridRuntime, bounds: Mapping[str, float], xhat0: Any, data: Path, output: Path, request: Request
+) -> Estimates:
+    require_grid_output(output)
+    grid = read_grid(data, request)
+    estimates = LiveFilter(runtime, bounds, xhat0, None).run(grid.readings)
+    if grid.even_rows is not None:
+        covered = estimates.covered.copy()
+        covered[grid.even_rows :] = False
+        uneven = f"The times are evenly spaced only in the first {grid.even_rows} rows, so the rest are not covered."
+        estimates = attrs.evolve(estimates, covered=covered, warnings=[*estimates.warnings, uneven])
+    write_grid(estimates, output, grid.bits)
+    return estimates
+
+
 class _Run:
     """One filter for each subject."""
 
     def __init__(
-        self, runtime: Runtime | BandRuntime, bounds: Mapping[str, float], xhat0: Any, time_unit: str | None
+        self,
+        runtime: Runtime | BandRuntime,
+        bounds: Mapping[str, float],
+        xhat0: Any,
+        time_unit: str | None,
+        consecutive: bool,
     ) -> None:
         self.runtime, self.bounds, self.xhat0, self.time_unit = runtime, bounds, xhat0, time_unit
+        self.consecutive = consecutive
+        self.first_stamp = 0.0
         self.filters: dict[str, LiveFilter] = {}
         self.shown: dict[str, Track] = {}
         self.strides: dict[str, int] = defaultdict(lambda: 1)
@@ -83,12 +110,8 @@ class _Run:
         self.notes: list[str] = []
 
     def take(self, chunk: Chunk) -> Mapping[str, Any]:
-        if not self.count and chunk.t is not None and chunk.t.dtype.kind in "Mm":
-            self.choose_unit(chunk.t)
-        elif not self.count and chunk.t is not None and 36_526 < chunk.t[0] < 55_000:  # 2000 to 2050
-            self.notes.append(
-                "The times are taken in the model's unit. If they are a spreadsheet's dates, save them as dates."
-            )
+        if not self.count:
+            self.choose_unit(chunk.stamps)
         members = defaultdict(list)
         for index, subject in enumerate(chunk.groups or [""] * len(chunk.rows)):
             members[subject].append(index)
@@ -96,27 +119,63 @@ class _Run:
         order = np.argsort(np.concatenate(list(members.values())))
         table: dict[str, Any] = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
         self.count, self.censored = self.count + len(order), self.censored + int(chunk.censored.sum())
-        if table["t"].dtype.kind == "M":
-            table["t"] = [text.rstrip("0").rstrip(".") for text in np.datetime_as_string(table["t"], "us").tolist()]
-        elif table["t"].dtype.kind == "m":
-            table["t"] = table["t"] / np.timedelta64(1, "s")
+        if chunk.stamps is not None:
+            table["t"] = chunk.stamps.written
         if chunk.layout.group is None:
             return table
         name = chunk.layout.header[chunk.layout.group]
         return {"group" if name in table else name: chunk.groups, **table}
 
-    def choose_unit(self, t: Array) -> None:
-        if self.time_unit is None:
+    def choose_unit(self, stamps: Stamps | None) -> None:
+        """The model's unit of time, which matters only if the stamps have one too."""
+        if stamps is None:
+            if self.time_unit:
+                log.warning("--time-unit has no effect, since there is no time column.")
+            return
+        t = stamps.values
+        self.first_stamp = 0.0 if t.dtype.kind == "M" else float(t[0])
+        if stamps.unit is None:
+            if self.time_unit:
+                log.warning(
+                    "--time-unit has no effect: it names the model's unit, and the times are plain numbers, which are "
+                    "taken in that unit. Give their own with --stamp-unit."
+                )
+            elif t[0] > EPOCH_IN_MILLISECONDS:
+                self.notes.append("The times are taken in the model's unit. If they have another, give --stamp-unit.")
+            elif SPREADSHEET_DAYS[0] < t[0] < SPREADSHEET_DAYS[1]:
+                self.notes.append(
+                    "The times are taken in the model's unit. If they are a spreadsheet's dates, give --stamp-unit d."
+                )
+        elif self.time_unit is None:
             whole_days = t.dtype.kind == "M" and (t == t.astype("datetime64[D]")).all()
             self.time_unit = self.runtime.time_unit or ("d" if whole_days else "s")
-            self.notes.append(
-                f"The model's unit of time is taken as one {UNITS[self.time_unit][0]}. If not, give --time-unit."
+            if t.dtype.kind == "M" or not self.runtime.time_unit:
+                log.warning(
+                    "The model's unit of time is taken as one %s. If not, give --time-unit.", UNITS[self.time_unit][0]
+                )
+
+    def times(self, chunk: Chunk, rows: Array) -> Recorded:
+        marked, stamps = chunk.overloaded[rows], chunk.stamps
+        doubts = {"a value is an overload mark, and is taken as missing": marked} if marked.any() else {}
+        if stamps is None:
+            return Recorded(times=None, doubts=doubts)
+        scale = 1.0
+        if stamps.unit and self.time_unit:
+            scale = UNITS[stamps.unit][1] / UNITS[self.time_unit][1]
+        with np.errstate(over="ignore"):
+            return Recorded(
+                times=stamps.elapsed[rows] * scale,
+                start=self.first_stamp * scale,
+                dates=stamps.values[rows] if stamps.values.dtype.kind == "M" else None,
+                day=UNITS["d"][1] * scale if stamps.of_day else None,
+                consecutive=self.consecutive,
+                doubts=doubts,
             )
 
     def filtered(self, subject: str, chunk: Chunk, rows: Array) -> Estimates:
         if subject not in self.filters:
             self.filters[subject] = LiveFilter(self.runtime, self.bounds, self.xhat0, self.time_unit)
-        t, u = None if chunk.t is None else chunk.t[rows], chunk.u[rows] if chunk.u.size else None
+        t, u = self.times(chunk, rows), chunk.u[rows] if chunk.u.size else None
         try:
             estimates = run_recorded(self.filters[subject], chunk.y[rows], t, u, chunk.censored[rows])
         except BadSample as error:
@@ -148,34 +207,3 @@ def _joined(parts: list[Track], stride: int) -> Track:
     )
     columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
     return Track(t, z, covered, columns, parts[0].legend)
-
-
-def _write_grid(grid: Estimates, path: Path) -> None:
-    suffix = path.suffix.lower()
-    if suffix not in (".npy", ".mat", ".png", ".tif", ".tiff"):
-        i, j = np.indices(grid.covered.shape).reshape(2, -1)
-        write_table(
-            path, {"i": i, "j": j, **numbered("z", grid.z.reshape(len(i), -1)), "covered": grid.covered.ravel()}
-        )
-        return
-    with replacing(path) as scratch, scratch.open("w+b") as file:
-        if suffix == ".npy":
-            np.save(file, grid.z)
-        elif suffix == ".mat":
-            from scipy.io import savemat
-
-            savemat(file, {"z": grid.z, "covered": grid.covered})
-        else:
-            from PIL import Image
-
-            if grid.z.shape[2] != 1:
-                raise InputError(
-                    "an image holds one estimate, and this filter has more. Write .npy or .csv", file=str(path)
-                )
-            z = grid.z[..., 0]
-            if suffix == ".png" and (z.min() < -0.5 or z.max() > 255.5):
-                log.warning("A .png holds 0 to 255, so estimates were clipped. Write .tif or .npy to keep them.")
-            if np.abs(z).max() > np.finfo(np.float32).max:
-                raise InputError("the estimates are too large for an image. Write .npy", file=str(path))
-            pixels = np.rint(z).clip(0, 255).astype(np.uint8) if suffix == ".png" else z.astype(np.float32)
-            Image.fromarray(pixels).save(file, "PNG" if suffix == ".png" else "TIFF")

@@ -3,6 +3,7 @@
 import itertools
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,230 +12,187 @@ import numpy as np
 
 from surefilter._errors import InputError, shown
 from surefilter._files import arrays
-from surefilter._files.cells import MISSING, BadCell, Dates, clock_seconds, is_number, text_of
-from surefilter._files.delimited import Row, Sheet, column_readers, is_comment, is_empty, sheets
-from surefilter._run.columns import Channel, Layout, NoSuchColumn, Request, folded
+from surefilter._files.cells import BadCell, Numbers, overloaded, text_of
+from surefilter._files.delimited import Sheet, column_readers
+from surefilter._files.parquet import is_parquet, parquet_batches, parquet_header
+from surefilter._run.array_tables import array_columns
+from surefilter._run.columns import Channel, Layout, Request
+from surefilter._run.headings import folded, suggests_time
+from surefilter._run.stamps import Cells, StampReader, Stamps
+from surefilter._run.text_tables import TextTable, find_table, samples
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
 
 CHUNK = 20_000  # rows held at once; the first chunk also decides decimal marks and the order of day and month
+CHUNK_CELLS = 10**6  # or fewer rows, if very many columns are used
+
+Batch = tuple[Sequence[int], Cells]  # the numbers of some rows in the file, and the columns that are used
 
 
 @attrs.frozen(eq=False)
 class Chunk:
     layout: Layout
     rows: Sequence[int]  # their numbers in the file
-    t: Array | None
+    stamps: Stamps | None
     y: Array
     u: Array
     censored: Array
+    overloaded: Array
     groups: Sequence[str] | None
+
+    @property
+    def t(self) -> Array | None:
+        return None if self.stamps is None else self.stamps.values
 
 
 def read_recording(path: Path, request: Request) -> Iterator[Chunk]:
-    found = _array_chunks(path, request) if path.suffix.lower() in arrays.SUFFIXES else _table_chunks(path, request)
-    first = next(found, None)
+    if path.suffix.lower() in arrays.SUFFIXES:
+        request.warn_of_unused("the file holds arrays", "decimal", "encoding", "sheet")
+        return _chunks(*_array_batches(path, request), request, "")
+    if is_parquet(path):
+        request.warn_of_unused("the file is Parquet", "encoding", "sheet")
+        return _chunks(*_parquet_batches(path, request), request, "")
+    table = find_table(path, request)
+    warn_of_unused_for(table.sheet, request)
+    return read_table(table, request)
+
+
+def warn_of_unused_for(sheet: Sheet, request: Request) -> None:
+    if sheet.separator:
+        request.warn_of_unused("the file is not a workbook", "sheet")
+    else:
+        request.warn_of_unused("a workbook states its own", "encoding")
+
+
+def read_table(table: TextTable, request: Request) -> Iterator[Chunk]:
+    def batches() -> Iterator[Batch]:
+        used = table.layout.used
+        rows = ((number, *[cells[place] for place in used]) for number, cells in samples(table))
+        while batch := list(itertools.islice(rows, min(CHUNK, 1 + CHUNK_CELLS // len(used)))):
+            numbers, *columns = zip(*batch, strict=True)
+            yield numbers, dict(zip(used, columns, strict=True))
+
+    return _chunks(table.layout, batches(), request, table.sheet.separator)
+
+
+def _array_batches(path: Path, request: Request) -> tuple[Layout, Iterator[Batch]]:
+    named = array_columns(path, request)
+    layout, loaders = attrs.evolve(request.layout(list(named)), date=None), list(named.values())
+    columns = {place: loaders[place]() for place in layout.used}
+    lengths = {len(column) for column in columns.values()}
+    if len(lengths) > 1:
+        each = ", ".join(f"{layout.header[place]} has {len(column)}" for place, column in columns.items())
+        raise InputError(f"the arrays differ in length: {each}. Give a row for each sample")
+
+    def batches() -> Iterator[Batch]:
+        numbers = range(1, max(lengths) + 1)
+        for start in range(0, len(numbers), CHUNK):
+            rows = slice(start, start + CHUNK)
+            yield numbers[rows], {place: _cells(column[rows]) for place, column in columns.items()}
+
+    return layout, batches()
+
+
+def _cells(column: Array) -> Any:
+    """Text is read as the cells of a table are."""
+    if column.dtype.kind in "SO":
+        return [cell.decode("utf-8", "replace") if isinstance(cell, bytes) else str(cell) for cell in column]
+    return column.tolist() if column.dtype.kind == "U" else np.array(column)
+
+
+def _parquet_batches(path: Path, request: Request) -> tuple[Layout, Iterator[Batch]]:
+    layout = request.layout(header := parquet_header(path))
+
+    def batches() -> Iterator[Batch]:
+        count = 0
+        for columns in parquet_batches(path, [header[place] for place in layout.used], CHUNK):
+            start, count = count, count + len(columns[0])
+            if count > start:
+                yield range(start + 1, count + 1), dict(zip(layout.used, columns, strict=True))
+
+    return layout, batches()
+
+
+def _chunks(layout: Layout, batches: Iterator[Batch], request: Request, separator: str) -> Iterator[Chunk]:
+    first = next(batches, None)
     if first is None:
         raise InputError("there are no samples under the header. Check the file")
-    if first.t is None:
-        log.warning("There is no time column, so the rows are taken as consecutive samples. Name one with --time.")
-    yield first
-    yield from found
+    _tell_of(layout, request)
+    timed = layout.clock.places.values() if layout.clock else ()
+    texts = {
+        place: first[1][place] for place in (*timed, *layout.numeric) if not isinstance(first[1][place], np.ndarray)
+    }
+    numbers = dict(zip(texts, column_readers(list(texts.values()), separator, request.decimal), strict=True))
+    read_stamps = layout.clock and StampReader(layout, layout.clock, request, numbers)
+    batches = itertools.chain([first], batches)
+    del first, texts
+    for rows, cells in batches:
+        with _blaming(layout, rows, layout.time):
+            stamps = read_stamps(cells) if read_stamps else None
+        columns, marked = {}, np.zeros(len(rows), bool)
+        for place in layout.numeric:
+            with _blaming(layout, rows, place):
+                values, limits = _readings(cells[place], numbers.get(place))
+            marks = overloaded(values)
+            columns[place], marked = (np.where(marks, np.nan, values), limits), marked | marks
+        (y, censored), (u, limited) = evaluated(layout.y, columns, rows), evaluated(layout.u, columns, rows)
+        with _blaming(layout, rows, layout.group):
+            groups = None if layout.group is None else _subjects(cells[layout.group])
+        yield Chunk(layout, rows, stamps, y, u, censored | limited, marked, groups)
 
 
-def _chunk(
-    layout: Layout,
-    rows: Sequence[int],
-    t: Array | None,
-    columns: dict[int, tuple[Array, Array]],
-    groups: Sequence[Any] | None,
-) -> Chunk:
-    def evaluated(channels: Sequence[Channel]) -> tuple[Array, Array]:
-        values, censored = np.empty((len(rows), len(channels))), np.zeros(len(rows), bool)
-        for i, channel in enumerate(channels):
-            values[:, i], limited, failed = channel.values(columns, len(rows))
-            censored |= limited
-            if failed.any():
-                why = "mixes a detection limit with other columns" if limited[failed.argmax()] else "is not finite"
-                raise InputError(
-                    f"row {rows[int(failed.argmax())]}: {shown(str(channel.formula))} {why}. Correct or blank the cell"
-                )
-        return values, censored
-
-    (y, censored), (u, limited_input) = evaluated(layout.y), evaluated(layout.u)
-    names = None if groups is None else [text_of(cell) for cell in groups]
-    if names is not None and "" in names:
-        raise _at(layout, rows, layout.group, BadCell("the subject is blank. Fill it in on every row", names.index("")))
-    return Chunk(layout, rows, t, y, u, censored | limited_input, names)
+def _tell_of(layout: Layout, request: Request) -> None:
+    for note in layout.notes:
+        log.warning("%s", note)
+    if layout.time is None:
+        alike = [shown(name) for name in layout.header if suggests_time(name)]
+        cure = f"If {' or '.join(alike[:3])} is one, name it" if alike else "Name one"
+        log.warning("There is no time column, so the rows are taken as consecutive samples. %s with --time.", cure)
+        request.warn_of_unused("there is no time column", "stamp_unit", "date_format")
+        return
+    heading = layout.header[layout.time]
+    if not request.time and folded(heading) not in ("t", "time"):
+        log.warning("The column %s is taken as the time. If it is not, name another with --time.", shown(heading))
+    if request.stamp_unit and layout.stamp_unit not in (None, request.stamp_unit):
+        log.warning("The header gives the time in %s, and --stamp-unit overrules it.", layout.stamp_unit)
 
 
-def _at(layout: Layout, rows: Sequence[int], place: Any, error: BadCell) -> InputError:
-    return InputError(f"row {rows[error.index]}, column '{layout.header[place]}': {error.message}")
+@contextmanager
+def _blaming(layout: Layout, rows: Sequence[int], place: Any) -> Iterator[None]:
+    try:
+        yield
+    except BadCell as error:
+        raise InputError(f"row {rows[error.index]}, column '{layout.header[place][:80]}': {error.message}") from None
 
 
-def _header(path: Path, request: Request) -> tuple[Sheet, int, Layout]:
-    """The header is the first row, under any separator, that has the wanted columns."""
-    matches, misses = [], []
-    for sheet in sheets(path, request.sheet, request.encoding):
-        head = sheet.head()
-        for index, (number, cells) in enumerate(head):
-            if is_comment(cells):  # as NumPy writes a header
-                cells = cells[1:] if cells[0] == "#" else [text_of(cells[0])[1:], *cells[1:]]
-            try:
-                matches.append((sheet, number, request.layout(cells)))
-                break
-            except NoSuchColumn as miss:
-                below = head[index + 1][1] if index + 1 < len(head) else ()
-                if not any(map(is_number, cells)):
-                    misses.append((sum(map(is_number, below)), len(cells) == len(below), -index, str(miss)))
-    if len(matches) > 1 and matches[0][0].name:
-        names = ", ".join(sheet.name for sheet, _, _ in matches)
-        raise InputError(f"several sheets have these columns ({names}). Choose one", "--sheet")
-    if matches:
-        return max(
-            matches, key=lambda match: (match[2].time is not None, match[0].separator != " ", len(match[2].header))
-        )
-    if not misses:
-        raise InputError("there is no header. Put the columns' names (such as t, y1) in a row above the numbers")
-    raise InputError(max(misses)[-1])
+def _readings(column: Any, numbers: Numbers | None) -> tuple[Array, Array]:
+    if numbers is not None:
+        return attrs.evolve(numbers, readings=True)(column)
+    if column.dtype.kind not in "biuf":
+        raise BadCell(f"it holds values of type {column.dtype}. Save real numbers")
+    with np.errstate(all="ignore"):
+        return column.astype(float), np.zeros(len(column), bool)
 
 
-def _samples(sheet: Sheet, start: int, layout: Layout) -> Iterator[Row]:
-    """The rows under the header, each as wide as it."""
-    width, names, blank = len(layout.header), [folded(name) for name in layout.header], None
-    named = max(i for i, name in enumerate(names, 1) if name)
-    begun = False
-    for number, cells in sheet.rows():
-        if number <= start:
-            continue
-        if not (cells and isinstance(cells[0], str) and cells[0][:1].isdigit()):
-            if is_comment(cells):
-                continue
-            if is_empty(cells):
-                blank = blank or (number if begun else None)
-                continue
-            if folded(cells[0]) == names[0] and list(map(folded, cells)) == names:  # files joined end to end
-                continue
-        if blank and layout.time is None:
+def _subjects(column: Any) -> list[str]:
+    names = [text_of(cell) for cell in (column.tolist() if isinstance(column, np.ndarray) else column)]
+    if "" in names:
+        raise BadCell("the subject is blank. Fill it in on every row", names.index(""))
+    return names
+
+
+def evaluated(
+    channels: Sequence[Channel], columns: dict[int, tuple[Array, Array]], rows: Sequence[int] | Array
+) -> tuple[Array, Array]:
+    """A column for each channel, and the rows in which one was under a detection limit."""
+    values, censored = np.empty((len(rows), len(channels))), np.zeros(len(rows), bool)
+    for i, channel in enumerate(channels):
+        values[:, i], limited, failed = channel.values(columns, len(rows))
+        censored |= limited
+        if failed.any():
+            why = "mixes a detection limit with other columns" if limited[failed.argmax()] else "is not finite"
             raise InputError(
-                f"row {blank} is empty, and without times it may be a missing sample. Write NA in it, or delete it"
+                f"row {rows[int(failed.argmax())]}: {shown(str(channel.formula))} {why}. Correct or blank the cell"
             )
-        begun = True
-        if len(cells) != named:
-            if sheet.separator and (len(cells) < named or any(map(text_of, cells[width:]))):
-                cure = (
-                    "Write decimal points, or quote cells that hold the separator"
-                    if len(cells) > width
-                    else "Complete it"
-                )
-                raise InputError(f"row {number} has {len(cells)} cells, and the header has {named}. {cure}")
-            cells = [*cells, *[None] * named][:named]
-        yield number, cells
-
-
-def _table_chunks(path: Path, request: Request) -> Iterator[Chunk]:
-    sheet, start, layout = _header(path, request)
-    samples, readers, read_time = _samples(sheet, start, layout), None, None
-    places = [place for place in (layout.time, *layout.numeric) if place is not None]
-    while batch := list(itertools.islice(samples, CHUNK)):
-        rows = [number for number, _ in batch]
-        cells = list(zip(*(row for _, row in batch), strict=True))
-        if readers is None:
-            readers = dict(
-                zip(places, column_readers([cells[i] for i in places], sheet.separator, request.decimal), strict=True)
-            )
-        place, t, columns = layout.time, None, {}
-        try:
-            if place is not None:
-                read_time = read_time or _time_reader(cells[place], readers[place], request.date_format)
-                t = read_time(cells[place])
-            for place in layout.numeric:
-                columns[place] = readers[place](cells[place])
-        except BadCell as error:
-            raise _at(layout, rows, place, error) from None
-        yield _chunk(layout, rows, t, columns, None if layout.group is None else cells[layout.group])
-
-
-def _time_reader(sample: Sequence[Any], numbers: Any, pattern: str | None) -> Any:
-    def as_numbers(cells: Sequence[Any]) -> Array:
-        values, limits = numbers(cells)
-        if limits.any():
-            raise BadCell("this is not a time. Correct it", int(limits.argmax()))
-        return np.asarray(values)
-
-    def as_clock(cells: Sequence[Any]) -> Array:
-        seconds = [clock_seconds(cell) for cell in cells]
-        if None in seconds:
-            raise BadCell("this is not a time of the form 14:30:05, as others are. Correct it", seconds.index(None))
-        return np.rint(np.array(seconds) * 1e6).astype("timedelta64[us]")
-
-    filled = [cell for cell in sample[:50] if text_of(cell).lower() not in MISSING]
-    if not pattern and 2 * sum(map(is_number, filled)) >= len(filled):
-        return as_numbers
-    return as_clock if not pattern and clock_seconds(filled[-1]) is not None else Dates.judging_by(sample, pattern)
-
-
-def _array_chunks(path: Path, request: Request) -> Iterator[Chunk]:
-    named = _array_columns(path, request)
-    layout, columns = request.layout(list(named)), list(named.values())
-    used = [place for place in (*layout.numeric, layout.time, layout.group) if place is not None]
-    if len({len(columns[place]) for place in used}) > 1:
-        lengths = ", ".join(f"{layout.header[place]} has {len(columns[place])}" for place in used)
-        raise InputError(f"the arrays differ in length: {lengths}. Give a row for each sample")
-    for start in range(0, len(columns[used[0]]), CHUNK):
-        part = {place: np.array(columns[place][start : start + CHUNK]) for place in used}
-        count = len(part[used[0]])
-        numbers = {
-            place: (arrays.real(part[place], path).astype(float), np.zeros(count, bool)) for place in layout.numeric
-        }
-        groups = None if layout.group is None else part[layout.group].tolist()
-        yield _chunk(layout, range(start + 1, start + count + 1), part.get(layout.time), numbers, groups)  # type: ignore[arg-type]
-
-
-def _array_columns(path: Path, request: Request) -> dict[str, Array]:
-    """A vector is the column of its name, and a matrix y the columns y1, y2, ...
-
-    A lone matrix has the columns c1, c2, ..., which by default are the time (if there is room), y and u.
-    """
-    found = arrays.read_arrays(path)
-    columns: dict[str, Array] = {}
-    for name, array in found.items():
-        lone = len(found) == 1 and folded(name) not in ("y", "y1")
-        if array.dtype.names and array.ndim == 1:
-            columns |= {field: array[field] for field in array.dtype.names if array[field].ndim == 1}
-        elif array.ndim in (1, 2) and array.size:
-            # MATLAB has no flat arrays, so a single row is a signal over time, unless it can be one whole sample.
-            one_sample = (lone or folded(name) == "y") and request.measurements > 1 and array.ndim == 2
-            array = array.reshape(-1, 1) if array.size == max(array.shape) and not one_sample else array
-            wanted = {"y": request.measurements * (not request.y), "u": request.inputs * (not request.u)}.get(
-                folded(name)
-            )
-            if wanted and array.shape[1] != wanted:
-                raise InputError(
-                    f"'{name}' is {array.shape[0]} x {array.shape[1]}, and the filter takes {wanted} in each row. "
-                    f"Transpose it, or choose columns as in --{folded(name)} {name}2"
-                )
-            if array.shape[1] > 1000:
-                raise InputError(
-                    f"'{name or path.name}' has {array.shape[1]} columns. Give a row for each sample: transpose it"
-                )
-            columns |= {f"{name}{i + 1}": column for i, column in enumerate(array.T)} if name else {}
-            columns |= {name: array[:, 0]} if name and array.shape[1] == 1 else {}
-            columns |= _by_position(array, request) if lone else {}
-    return columns
-
-
-def _by_position(array: Array, request: Request) -> dict[str, Array]:
-    if request.y:
-        return {f"c{i + 1}": column for i, column in enumerate(array.T)}
-    names = [
-        *(request.names.readings or (f"y{i + 1}" for i in range(request.measurements))),
-        *(request.names.inputs or (f"u{i + 1}" for i in range(request.inputs))),
-    ]
-    if array.shape[1] not in (len(names) + 1, len(names) + request.needs_time):
-        raise InputError(
-            f"the array has {array.shape[1]} columns, and this filter takes {', '.join(['t', *names])}. "
-            "Give a row for each sample, or choose columns as in --time c1 --y c3"
-        )
-    return dict(zip(["t", *names][-array.shape[1] :], array.T, strict=True))
+    return values, censored

@@ -52,11 +52,14 @@ def _value(cell: Any, epoch: datetime.datetime) -> Any:
     if cell.data_type != "n" or cell.value is None or not cell.is_date or not 0 <= cell.value < 2e6:
         return cell.value
     days, fraction = divmod(cell.value, 1)
-    microseconds = round(fraction * _DAY)
-    # A writer keeps 15 or 16 digits. Where they cannot tell a time from a whole millisecond, it is that one.
-    blur = cell.value * _DAY * (2e-15 if float(f"{cell.value:.15g}") == cell.value else 3e-16)
-    if abs(microseconds - round(microseconds, -3)) <= blur:
-        microseconds = round(microseconds, -3)
+    microseconds = fraction * _DAY
+    # A writer keeps 15 or 16 digits. Of the times that they cannot tell apart, the roundest is meant.
+    blur = cell.value * _DAY * 3e-16
+    wide_blur = 7 * blur if float(f"{cell.value:.15g}") == cell.value else blur
+    for digits, tolerance in (-3, wide_blur), (-1, blur):
+        if abs(round(microseconds, digits) - microseconds) <= tolerance:
+            microseconds = round(microseconds, digits)
+            break
     time = datetime.timedelta(microseconds=microseconds)
     if is_timedelta_format(cell.number_format):
         return datetime.timedelta(days) + time

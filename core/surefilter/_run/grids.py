@@ -125,8 +125,8 @@ def _arrays(path: Path, request: Request) -> Grid:
 def _picture(path: Path, request: Request) -> Grid:
     picture = pictures.read_picture(path)
     pixels = picture.pixels
-    if transparent := int(np.isnan(pixels[..., 0]).sum()):
-        log.warning("%d pixels are transparent or not numbers, and are taken as missing.", transparent)
+    if picture.bits <= 16 and (transparent := int(np.isnan(pixels[..., 0]).sum())):
+        log.warning("Transparent pixels are taken as missing: %d in all.", transparent)
     if pixels.shape[2] == 1:
         return Grid(_whole(Stored.of(pixels), request), picture.bits)
 

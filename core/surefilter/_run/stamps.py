@@ -2,7 +2,6 @@
 
 import decimal
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any, NoReturn
 
 import attrs
@@ -10,7 +9,7 @@ import numpy as np
 
 from surefilter._files.cells import BadCell, Numbers, is_missing, is_number, text_of
 from surefilter._files.dates import Dates, clock_nanoseconds, has_no_date, nanoseconds
-from surefilter._files.tables import Digits
+from surefilter._files.tables import Digits, as_text
 from surefilter._run.columns import Channel, Layout, Request
 from surefilter._types import Array
 
@@ -79,12 +78,9 @@ class StampReader:
             self.dates = Dates.judging_by(column, pattern)
             return self.as_dates
         if self.layout.date is not None:
-            days = cells[self.layout.date]
-            with suppress(*[] if pattern or len(set(days)) > 1 else [BadCell]):  # one day alone need not be understood
-                dates = Dates.judging_by(days, pattern)
-                dates(days[:1])
-                self.dates = dates
-                return self.as_day_and_clock
+            self.dates = _days(cells[self.layout.date], pattern)
+        if self.dates:
+            return self.as_day_and_clock
         self.request.warn_of_unused("the times have no date", "date_format")
         return self.as_clock
 
@@ -127,10 +123,8 @@ class StampReader:
         times = self.clock_times(cells)
         self.origin = times[0] if self.origin is None else self.origin
         elapsed = np.array([(time - self.origin) / 1e9 for time in times])
-        written = [text_of(cell) for cell in self.own(cells)]
+        written = [as_text(text_of(cell)) for cell in self.own(cells)]
         of_day = max(times) < DAY and "d" not in written[0].lower()
-        is_safe = all(text[:1].isdigit() for text in written)
-        written = written if is_safe else [str(time / 1e9) for time in times]
         return Stamps(np.array([time / 1e9 for time in times]), Digits(written), elapsed, "s", of_day)
 
     def as_day_and_clock(self, cells: Cells) -> Stamps:
@@ -161,6 +155,18 @@ class StampReader:
         elapsed = (dates - self.origin) / np.timedelta64(1, "s") + nanoseconds / 1e9
         texts = zip(np.datetime_as_string(dates, "us").tolist(), nanoseconds.tolist(), strict=True)
         return Stamps(dates, Digits(f"{text}{rest:03}".rstrip("0").rstrip(".") for text, rest in texts), elapsed, "s")
+
+
+def _days(column: Any, pattern: str | None) -> Dates | None:
+    """The reader of the days beside times of day. One day alone need not be understood."""
+    try:
+        dates = Dates.judging_by(column, pattern)
+        dates(column[:1])
+    except BadCell:
+        if pattern or len(set(map(text_of, column)) - {""}) > 1:
+            raise
+        return None
+    return dates
 
 
 class _NotExact(Exception):

@@ -7,6 +7,7 @@ import math
 import multiprocessing
 import resource
 import sys
+import tempfile
 import time
 import tracemalloc
 from functools import partial
@@ -14,10 +15,12 @@ from pathlib import Path
 
 import attrs
 import numpy as np
+from click.testing import CliRunner
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 import surefilter as sf
+from surefilter._cli import main
 from surefilter._parts.examples import example, examples
 from surefilter.lti import Hinf, StateSpace
 from surefilter.plugin import Clock, MonteCarlo, Sample, ito_paths, table
@@ -60,6 +63,10 @@ def row(*cells):
     print("|", " | ".join(f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells), "|", flush=True)
 
 
+def peak_megabytes():
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+
+
 def solvers():
     row(
         "case",
@@ -93,8 +100,7 @@ def _large(case):
     linalg.cho_factor = counted
     start, design = time.process_time(), certified(case)
     seconds = time.process_time() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return case.stem, str(*design.bounds.values()), seconds, sum(spent), seconds / sum(spent), round(peak)
+    return case.stem, str(*design.bounds.values()), seconds, sum(spent), seconds / sum(spent), peak_megabytes()
 
 
 def large():
@@ -102,6 +108,36 @@ def large():
     for name in ("networked30", "grn_ring10"):
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # its own process, for its own peak
             row(*pool.apply(_large, [LARGE / f"{name}.toml"]))
+
+
+def _record(path, rows):
+    t = np.arange(rows) / 100
+    if path.suffix == ".parquet":
+        from pyarrow import parquet, table
+
+        parquet.write_table(table({"t": t, "y": np.sin(t)}), path)
+    else:
+        np.savetxt(path, np.column_stack([t, np.sin(t)]), "%.6f", ",", header="t,y", comments="")
+
+
+def _run_command(design, path):
+    result = CliRunner().invoke(main, ["run", str(design), str(path), "-o", str(path.with_name("out.csv"))])
+    assert result.exit_code == 0, result.output
+    return peak_megabytes()
+
+
+def streaming():
+    row("surefilter run", "peak MB for 100,000 rows", "for a million", "ratio")
+    with tempfile.TemporaryDirectory() as folder:
+        design = Path(folder, "design.json")
+        sf.design("lti/kalman").save(design)
+        for name in ("in.csv", "in.csv.gz", "in.parquet"):
+            peaks = []
+            for rows in (10**5, 10**6):
+                with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+                    pool.apply(_record, [Path(folder, name), rows])
+                    peaks.append(pool.apply(_run_command, [design, Path(folder, name)]))
+            row(name, *peaks, peaks[1] / peaks[0])
 
 
 def observer():
@@ -204,8 +240,8 @@ def growth():
 if __name__ == "__main__":
     for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
         sf.design("lti/swap_constant", solver=solver)
-    # `large` goes first, since a new process inherits the peak memory of its parent.
-    for section in (large, solvers, observer, monte_carlo, falsifier, running, growth):
+    # `large` and `streaming` go first, since a new process inherits the peak memory of its parent.
+    for section in (large, streaming, solvers, observer, monte_carlo, falsifier, running, growth):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n## {section.__name__}\n")
             with threadpool_limits(1):

@@ -31,6 +31,7 @@ ATTAINED = {
     "ex2_hinf_paper": (0.01285, None),
     "ex2_printed_filter": (1 / 78, None),
     "ex2_printed_filter_paper": (1 / 78, None),
+    "photograph": (None, None),
 }
 
 

@@ -129,6 +129,10 @@ def test_a_last_number_is_cut_if_it_has_fewer_digits_than_all_before(run):
     assert len(run(start + "12,1.50")["t"]) == len(run(start + "12,1\n")["t"]) == 13
 
 
+def test_without_a_header_a_faulty_first_row_is_not_dropped_in_silence(run):
+    assert "start at row 2" in run("about 0,1\n1,1\n2,1\n", "--time", "c1", "--y", "c2")["said"]
+
+
 def test_a_cut_gzip_file_gives_its_rows_and_a_warning(run):
     columns = run(gzip.compress(("t,y\n" + rows("{},1", range(5000))).encode())[:-2000])
     assert 3000 < len(columns["t"]) < 5000
@@ -139,6 +143,7 @@ def test_a_cut_gzip_file_gives_its_rows_and_a_warning(run):
     ("data", "options", "words"),
     [
         ("t,y\n0,1\nsoon,1\n1,1\n", [], "row 3"),
+        ("t,y\nabout 0,1\n1,1\n", [], "row 2"),
         ("t y z\n0 1 2\n1 2\n2 1 2\n", [], "row 3 has 2 cells"),
         ("y,t\n1,0\n#DIV/0!,1\n1,2\n", [], "row 3"),
         ("X_Value,A,X_Value,B\n0,1,0,1\n1,1,2,1\n", ["--y", "A + B"], "row 3"),

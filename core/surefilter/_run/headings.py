@@ -35,7 +35,7 @@ def folded(name: object) -> str:
 
 def name_and_unit(heading: str, expected: str = "") -> tuple[str, str]:
     """Of `Voltage (V)`, `Voltage [V]` or `Voltage/V`. In `voltage_V` only a unit that is `expected` counts as one."""
-    heading = heading.lstrip("#% ")
+    heading = unicodedata.normalize("NFKC", heading).lstrip("#% ")
     if len(heading) > LONGEST:
         return heading, ""
     if match := _BRACKETED.fullmatch(heading) or _AFTER_SLASH.fullmatch(heading):

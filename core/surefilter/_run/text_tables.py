@@ -21,9 +21,11 @@ from surefilter._tables.expressions import Expression
 log = logging.getLogger("surefilter")
 
 UNIT_ROWS = 3  # under a header: units, and in some loggers how each column was sampled
+MOST_COLUMNS = 2**14  # as many as a spreadsheet has
 EVEN_ROWS = 10  # rows written alike, which show how a last one should look
 
 _COMMENT = re.compile(r"(#|%|//)(?!N/A$|NV$|[A-Z/0]+[!?]$)")  # but not a spreadsheet's #DIV/0!
+_NAME = re.compile(r"`|\b(?!c\d+\b)[^\W\d]\w*\b(?!\()")  # in a formula: neither c1, c2, ... nor a function
 _TIME = re.compile(r"""['<\N{MINUS SIGN}+.,-]{0,2}\d|[^#%/].{0,40}(\d[:/.-]\d|\d{4})""")
 
 
@@ -47,7 +49,7 @@ class Miss(NamedTuple):
 def find_table(path: Path, request: Request) -> TextTable:
     """The header is the first row, under any separator, that has the wanted columns and samples below it."""
     choices = [sheet for sheet in sheets(path, request.sheet, request.encoding) if sheet.separator != request.decimal]
-    heads = [(sheet, sheet.head()) for sheet in choices]
+    heads = [(sheet, [row for row in sheet.head() if len(row[1]) <= MOST_COLUMNS]) for sheet in choices]
     misses: list[Miss] = []
     tables = [table for sheet, head in heads if (table := _under_header(sheet, head, request, misses))]
     tables = tables or [table for sheet, head in heads if (table := _by_number(sheet, head, request))]
@@ -124,8 +126,8 @@ def _without_mark(cells: Sequence[Any], sheet: Sheet) -> Sequence[Any]:
 def _layout(request: Request, cells: Sequence[Any], below: Sequence[Sequence[Any]]) -> Layout:
     """Columns may go by number under a header too, as long as one of those given goes by name."""
     given = [text for text in (request.time, *request.y, *request.u, request.group) if text]
-    by_number = not request.y or any(re.search(r"`|\b(?!c\d+\b)[^\W\d]\w*\b(?!\()", text) for text in given)
-    by_number = by_number and bool(request.measurements)
+    has_default_names = request.measurements > 0 and not request.y
+    by_number = has_default_names or any(map(_NAME.search, given))
     layout = request.match(cells, _unit_words(below), by_number=by_number)
     if layout.time is not None and below and not request.time and not request.needs_time:
         is_blank = all(len(row) > layout.time and not text_of(row[layout.time]) for row in below)
@@ -167,7 +169,11 @@ def _by_number(sheet: Sheet, head: list[Row], request: Request) -> TextTable | N
         is_like = layout.clock is not None or _is_time(cells[0]) == _is_time(middle[0]) or is_reading(cells[0])
         if is_like and len(cells) > max(layout.used) and _is_sample(cells, layout):
             above = [row for _, row in head[max(index - 2, 0) : index]]
-            return TextTable(sheet, number - 1, _with_headings(layout, above, request), has_header=False)
+            layout = _with_headings(layout, above, request)
+            if above and _has_numbers(above[-1], layout):
+                note = f"The samples are taken to start at row {number}, and the numbers above it as a preamble."
+                layout = attrs.evolve(layout, notes=[*layout.notes, note])
+            return TextTable(sheet, number - 1, layout, has_header=False)
     return None
 
 
@@ -199,11 +205,16 @@ def _is_time(cell: Any) -> bool:
 
 def _is_sample(cells: Sequence[Any], layout: Layout) -> bool:
     """Whether the row is meant as one, however faulty it is."""
-    readings = [cells[place] for place in layout.numeric if place < len(cells)]
     if layout.time is None:
-        return any(is_reading(cell) and text_of(cell) for cell in readings) or all(map(is_missing, readings or "x"))
+        readings = [cells[place] for place in layout.numeric if place < len(cells)]
+        filled = [cell for cell in readings if text_of(cell)]
+        return any(map(is_reading, filled)) if filled else bool(readings)
     time = cells[layout.time] if layout.time < len(cells) else None
-    return _is_time(time) or (is_missing(time) and any(map(is_number, readings)))
+    return _is_time(time) or (is_missing(time) and _has_numbers(cells, layout))
+
+
+def _has_numbers(cells: Sequence[Any], layout: Layout) -> bool:
+    return any(is_number(cells[place]) for place in layout.numeric if place < len(cells))
 
 
 def _is_whole(cells: Sequence[Any], layout: Layout) -> bool:
@@ -258,7 +269,7 @@ def _meant_as_samples(table: TextTable) -> Iterator[Row]:
             if _is_comment(cells, layout):
                 continue
             if not _is_sample(cells, layout):
-                if unit_rows:
+                if unit_rows and not _has_numbers(cells, layout):
                     unit_rows -= 1
                     if layout.time is None:
                         log.warning("Row %d is taken as units, and not as a sample.", number)

@@ -158,7 +158,7 @@ def _text(data: memoryview) -> str:
 
 def dense(shape: tuple[int, ...], rows: Array, starts: Array, values: Array) -> Array:
     """A sparse matrix, whose column k has the entries from starts[k] up to starts[k + 1]."""
-    counts = np.diff(starts.astype(np.int64))
+    counts: Array = np.diff(starts.astype(np.int64))
     if len(counts) != shape[1] or starts[0] != 0 or not ((counts >= 0) & (counts <= len(values))).all():
         raise ValueError("a sparse matrix has lost its columns")
     if counts.sum() > len(values) or (rows < 0).any():

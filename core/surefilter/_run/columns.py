@@ -151,7 +151,8 @@ class Request:
 @lru_cache(maxsize=64)
 def _parsed(text: str) -> tuple[Expression, dict[str, str]]:
     """A formula, and the column that each of its variables names. Backticks quote any name, and two stand for one."""
-    stem, quoted = "column", {}
+    quoted: dict[str, str] = {}
+    stem = "column"
     while stem in folded(text):
         stem += "_"
 

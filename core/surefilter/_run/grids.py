@@ -22,9 +22,9 @@ from surefilter._files.tables import OTHER_FORMATS, numbered, write_table
 from surefilter._files.text import readable
 from surefilter._run.columns import Channel, Request
 from surefilter._run.estimates import Estimates
+from surefilter._run.header_search import find_table
 from surefilter._run.headings import folded, rank_as_time
 from surefilter._run.recordings import Chunk, evaluated, read_recording, read_table, warn_of_unused_for
-from surefilter._run.text_tables import find_table
 from surefilter._run.timing import JITTER
 from surefilter._types import Array
 
@@ -171,7 +171,9 @@ def _joined(chunks: list[Chunk]) -> Array:
         log.warning("%d rows have overload marks, which are taken as missing.", marked)
     for chunk in chunks:
         if chunk.censored.any():
-            raise InputError(f"row {chunk.rows[chunk.censored.argmax()]}: a detection limit is not a number. Give one")
+            raise InputError(
+                f"row {chunk.rows[int(chunk.censored.argmax())]}: a detection limit is no number. Give one"
+            )
     return np.concatenate([chunk.y for chunk in chunks])
 
 

@@ -17,9 +17,10 @@ from surefilter._files.delimited import Sheet, column_readers
 from surefilter._files.parquet import is_parquet, parquet_batches, parquet_header
 from surefilter._run.array_tables import array_columns
 from surefilter._run.columns import Channel, Layout, Request
+from surefilter._run.header_search import find_table
 from surefilter._run.headings import folded, suggests_time
 from surefilter._run.stamps import Cells, StampReader, Stamps
-from surefilter._run.text_tables import TextTable, find_table, samples
+from surefilter._run.text_tables import TextTable, samples
 from surefilter._types import Array
 
 log = logging.getLogger("surefilter")

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from surefilter._errors import shown
 from surefilter._files.cells import BadCell, is_number, text_of
+from surefilter._host import own_warnings
 from surefilter._types import Array
 
 LONGEST = 100  # characters of a time
@@ -102,10 +102,9 @@ def _free_form(text: str, *, day_first: bool) -> datetime.datetime:
 
     # dateutil reads UTC+2 as POSIX does, two hours behind, while loggers and people mean two hours ahead.
     text = _NAMED_OFFSET.sub(lambda offset: f"{offset[1]}{offset[2]:0>2}:{offset[3] or '00'}", text)
-    if re.search(r"\d ?(?!AM|PM)[A-Z]{1,5}[+-]\d", text):
+    if re.search(r"\d ?(?!AM|PM)[A-Z]{1,5}[+-]\d", text):  # such as CET+1, which it would invert too
         raise ValueError
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")  # a time zone that it does not know
+    with own_warnings("error"):  # a time zone that it does not know
         one, other = (
             parser.parse(text, default=datetime.datetime(y, y - 2000, y - 2000), dayfirst=day_first)
             for y in (2001, 2003)

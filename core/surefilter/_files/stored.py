@@ -2,7 +2,6 @@
 
 import importlib
 import math
-import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +12,7 @@ import attrs
 
 from surefilter import _limits
 from surefilter._errors import InputError, in_file
+from surefilter._host import own_warnings
 from surefilter._types import Array
 
 DEEPEST = 16  # structs within structs
@@ -33,8 +33,7 @@ class Stored:
 @contextmanager
 def parsed_by_library(path: Path, cure: str) -> Iterator[None]:
     """Readers of binary formats fail on a damaged file in every imaginable way."""
-    with in_file(path), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with in_file(path), own_warnings("ignore"):
         try:
             yield
         except InputError:

@@ -21,7 +21,7 @@ from surefilter._run.linear import LinearRuntime
 from surefilter._run.named import as_one_row, by_position
 from surefilter._run.numbers import floats
 from surefilter._run.samples import Rows, Samples
-from surefilter._run.timing import UNITS, BadSample, Doubts, Timekeeper
+from surefilter._run.timing import UNITS, BadSample, Doubts, Recorded, Timekeeper
 from surefilter._tables.values import to_array
 from surefilter._types import Array
 
@@ -170,7 +170,7 @@ class LiveFilter:
         return Estimates(numbers, z, covered, {}, self.warnings)
 
 
-def run_recorded(live: LiveFilter, y: Array, t: Array | None, u: Array | None, censored: Array) -> Estimates:
+def run_recorded(live: LiveFilter, y: Array, t: Recorded, u: Array | None, censored: Array) -> Estimates:
     """`live.run` for a file's reader, which knows the readings under a detection limit and names a BadSample's row."""
     return live._run(y, t, u, censored)
 

@@ -34,6 +34,7 @@ def test_fields_are_found_whatever_else_the_workspace_holds(tmp_path):
     workspace = {
         "huge": sparse.csc_array((10**5, 10**5)),
         "wave": 1j * A,
+        "mask": sparse.csc_array(A > 0),
         "cells": np.array([A, "text"], dtype=object),
         "model": {"name": "rig", "inner": {"A": A}, "signals": signals},
     }
@@ -44,6 +45,7 @@ def test_fields_are_found_whatever_else_the_workspace_holds(tmp_path):
     path.write_bytes(data[:128] + element(14, an_object) + data[128:])
     np.testing.assert_array_equal(one_array(path, "model.inner.A", ""), A)
     np.testing.assert_array_equal(one_array(path, "model.signals(2).values", ""), 2 * A)
+    np.testing.assert_array_equal(one_array(path, "mask", ""), A > 0)
     for name, words in {"huge": "limit", "wave": "real numbers", "sys.A": "Objects"}.items():
         with pytest.raises(InputError, match=words):
             one_array(path, name, "")

@@ -25,7 +25,7 @@ def read_arrays(path: Path) -> dict[str, Stored]:
         with parsed_by_library(path, cure):
             return stored.load()
 
-    with readable(path, _limits.ARRAY_BYTES if suffix in (".mat", ".npz") else None), parsed_by_library(path, cure):
+    with readable(path, _limits.ARRAY_BYTES if suffix == ".npz" else None), parsed_by_library(path, cure):
         if suffix == ".npy":
             found = {"": Stored.of(np.lib.format.open_memmap(path, mode="r"))}
         elif suffix == ".npz":
@@ -52,7 +52,8 @@ def _matlab(path: Path) -> dict[str, Stored]:
         return hdf5_arrays(path, matlab=True)
     if header[-2:] not in (b"IM", b"MI"):
         raise ValueError("it lacks MATLAB's header")
-    return matlab_arrays(path.read_bytes())
+    with readable(path, _limits.ARRAY_BYTES):
+        return matlab_arrays(path.read_bytes())
 
 
 def _matlab_4(path: Path) -> dict[str, Stored]:

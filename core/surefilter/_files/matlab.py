@@ -27,10 +27,10 @@ PREVIEW_BYTES = 1024  # enough of a variable for its class, its shape and its na
 MOST_FIELDS = 10**6  # of all the structs in a file
 
 _NUMBER_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
-_COMPRESSED = 15
+_BYTES, _COMPRESSED = 2, 15
 _STRUCT, _SPARSE, _DOUBLE = 2, 5, 6
 _NUMERIC = range(_SPARSE, 16)  # the other classes are text, cells and objects
-_COMPLEX = 0x800
+_COMPLEX, _LOGICAL = 0x800, 0x200
 
 
 class _Element(NamedTuple):
@@ -40,7 +40,7 @@ class _Element(NamedTuple):
 
 class _Variable(NamedTuple):
     kind: int
-    is_complex: bool
+    flags: int
     shape: tuple[int, ...]
     name: str
     contents: Iterator[_Element]
@@ -114,7 +114,7 @@ class _Reader:
         shape = tuple(self.numbers(next(parts)).tolist())
         if not 2 <= len(shape) <= 32 or not all(isinstance(size, int) and size >= 0 for size in shape):
             raise ValueError("a variable has no shape")
-        return _Variable(kind, bool(flags & _COMPLEX), shape, _text(next(parts).data), parts)
+        return _Variable(kind, flags, shape, _text(next(parts).data), parts)
 
     def whole_array(self, element: _Element) -> Array:
         return self.array(self.unpacked(element))
@@ -123,10 +123,12 @@ class _Reader:
         variable = self.variable(data)
         assert variable is not None
         require_modest_shape(variable.shape)
-        if variable.is_complex:
+        if variable.flags & _COMPLEX:
             raise InputError("it holds complex values. Save real numbers")
         if variable.kind == _SPARSE:
             rows, starts, values = itertools.islice(variable.contents, 3)
+            if variable.flags & _LOGICAL:  # whose bytes MATLAB may label as doubles
+                values = _Element(_BYTES, values.data)
             return dense(variable.shape, self.numbers(rows), self.numbers(starts), self.numbers(values))
         array = self.numbers(next(variable.contents)).reshape(variable.shape, order="F")
         # MATLAB stores whole doubles in the narrowest integers that hold them.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -26,7 +25,7 @@ def array_columns(path: Path, request: Request) -> dict[str, Column]:
     numbered: dict[str, Column] = {}
     named: dict[str, Column] = {}
     for name, stored in found.items():
-        if len(stored.shape) == 1 and path.suffix.lower() != ".mat" and (fields := _fields(stored)):
+        if len(stored.shape) == 1 and path.suffix.lower() in (".npy", ".npz") and (fields := _fields(stored)):
             named |= fields
             continue
         signal = folded(name).rpartition(".")[2]
@@ -58,10 +57,8 @@ def array_columns(path: Path, request: Request) -> dict[str, Column]:
 
 def _fields(stored: Stored) -> dict[str, Column]:
     """Those of a structured array."""
-    with suppress(InputError):  # which comes up again if the array is used
-        array = stored.load()
-        return {field: partial(array.__getitem__, field) for field in array.dtype.names or () if array[field].ndim == 1}
-    return {}
+    array = stored.load()
+    return {field: partial(array.__getitem__, field) for field in array.dtype.names or () if array[field].ndim == 1}
 
 
 def _as_table(shape: tuple[int, ...], *, may_be_one_sample: bool) -> tuple[int, int] | None:

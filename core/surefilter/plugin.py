@@ -18,6 +18,7 @@ from surefilter._numerics.systems import (
     unstable_root,
 )
 from surefilter._parts.certificate import Baseline, Certificate, Explanation, Section
+from surefilter._parts.choosing import barely_decays, best_design, in_time, mildest_design
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.hooks import hookimpl
 from surefilter._parts.plant import Plant
@@ -48,6 +49,7 @@ __all__ = [
     "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",
     # searching and proving
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
+    "barely_decays", "best_design", "in_time", "mildest_design",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",

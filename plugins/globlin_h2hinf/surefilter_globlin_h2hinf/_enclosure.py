@@ -9,8 +9,9 @@ for some M in the convex hull of the vertices and some |w| <= |z[columns]|. A ce
 therefore holds for the formulas. The enclosure is sound by these steps:
 
 1. Each formula is exactly a sum of coefficient * term (see `_terms`).
-2. In f, q, h and j, a term is its value at the origin plus the sum of slope * z_c (see `_slopes`). The values at
-   the origin are proved to add up to 0 (see `_origin`). In g and k, the term itself multiplies an entry z_c of v.
+2. In f, q, h and j, a term is its value at the origin plus the sum of slope * z_c (see `_slopes`, and
+   `_global_slopes` where that is infinite). The values at the origin are proved to add up to 0 (see `_origin`).
+   In g and k, the term itself multiplies an entry z_c of v.
    Either way each z_c has a factor, which intervals enclose over the whole box as middle +- radius.
 3. A factor is thus middle + radius * delta for some |delta| <= 1. It has one value at a point, so one parameter
    delta serves every row in which the term occurs.
@@ -32,7 +33,9 @@ import numpy as np
 
 from surefilter.plugin import Array, Expression, InputError, Interval, OutOfDomain
 from surefilter_globlin_h2hinf._cells import Box, cells
+from surefilter_globlin_h2hinf._global_slopes import global_slopes
 from surefilter_globlin_h2hinf._origin import Constant, vanishes_at_origin
+from surefilter_globlin_h2hinf._ranges import enclosed_range
 from surefilter_globlin_h2hinf._slopes import Sloped
 from surefilter_globlin_h2hinf._terms import terms
 
@@ -106,6 +109,14 @@ def factors(term: Expression, column: int | None, box: Box, on: dict[str, Interv
     return {place: slopes[name] for place, name in enumerate(box) if name in slopes}
 
 
+def _global_factors(term: Expression, column: int | None, box: Box, on: dict[str, Interval]) -> dict[int, Interval]:
+    """The same by slower rules, which see what cancels in an unbounded term. Witnesses rest on `factors` first."""
+    if column is not None:
+        return {column: enclosed_range(term, box)}
+    slopes = global_slopes(term, box, on)
+    return {place: slopes[name] for place, name in enumerate(box) if name in slopes}
+
+
 class AffineMatrix:
     """The plant's matrix as it is built up, in fractions:
 
@@ -150,7 +161,10 @@ class AffineMatrix:
         """The term's factor for each entry of z, over the whole box."""
         if (term, column) not in self._known_factors:
             to_cut = term.variables if term.args else ()  # a lone variable or number is exact without cutting
-            on_cells = factors(term, column, self.box, cells(self.box, to_cut))
+            on = cells(self.box, to_cut)
+            on_cells = factors(term, column, self.box, on)
+            if not all(np.isfinite(factor.magnitude).all() for factor in on_cells.values()):
+                on_cells = _global_factors(term, column, self.box, on)
             self._known_factors[term, column] = {place: Ball.around(factor) for place, factor in on_cells.items()}
         return self._known_factors[term, column]
 

@@ -21,17 +21,18 @@ from typing import Any
 
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase, mode_text, unstable_root
+from surefilter.plugin import Array, Problem, WorstCase, mode_text, seconds_left, unstable_root
 from surefilter_globlin_h2hinf._filter import Interpolated
 from surefilter_globlin_h2hinf._frozen import ROUGH_NODES, Case, Estimate, Family
 from surefilter_globlin_h2hinf._interpolation import weights
-from surefilter_globlin_h2hinf._jacobians import has_gradient_at_origin
+from surefilter_globlin_h2hinf._linearisation import linearisation
 from surefilter_globlin_h2hinf._plant import Nonlinear
-from surefilter_globlin_h2hinf._search import search, trial_weights
+from surefilter_globlin_h2hinf._search import first_case, search, trial_weights
 
 AGREEMENT = 1e-3  # the share by which two quadratures may differ, which is well within what they are shrunk by
 MOST_NUMBERS = 4_000_000  # in the resolvents at all frequencies, to limit the memory
 NODES_PER_RESONANCE = 20  # divided by the damping ratio, since a resonance is about that ratio wide
+QUICK_NODES = 2000  # so few are taken even when the time has run out
 TOO_MANY_NODES = 1e9  # stands for infinity, when a mode has no damping
 MOST_WEIGHTS_SHOWN = 6  # in a description. The details hold them all
 
@@ -49,6 +50,12 @@ def worst_cases(problem: Problem, measures: Iterable[str]) -> dict[str, WorstCas
     return found
 
 
+def rough_error(problem: Problem, measure: str) -> float:
+    """A quick guess at the worst case, or 0 if there is none. It only guides a design."""
+    family = _family(problem)
+    return 0.0 if family is None else first_case(family, measure).rough.value
+
+
 def _family(problem: Problem) -> Family | None:
     """The frozen loops to search, or None for formulas that have no linearisation at the origin."""
     plant, given = problem.plant, problem.filter
@@ -61,11 +68,10 @@ def _family(problem: Problem) -> Family | None:
         schedules = [np.ones(1)]
 
     if isinstance(plant, Nonlinear):
-        # g and k need no gradient, since they multiply a small v.
-        differentiated = [entry.formula for entry in plant.entries if entry.column is None]
-        if not all(has_gradient_at_origin(formula) for formula in differentiated):
+        small_signals = linearisation(plant)
+        if small_signals is None:
             return None
-        return Family(problem, plant.matrices_at(origin), models, [np.ones(1)], schedules)
+        return Family(problem, small_signals[None], models, [np.ones(1)], schedules)
 
     mixtures = trial_weights(len(plant.corners))
     if models is not None:  # the filter has a point for each vertex
@@ -87,6 +93,8 @@ def _refined_estimate(case: Case) -> Estimate | None:
             return min(finer, coarser, key=lambda estimate: estimate.value)
         coarser = finer
         count = 2 * count + 1
+        if count > QUICK_NODES and not seconds_left():
+            break
     if case.measure != "hinf":
         return None
     no_noise = np.zeros((len(case.loop.H), len(case.loop.H)))

@@ -100,8 +100,11 @@ def analysis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequ
         yield from (own + He(costate @ F) + sq(H, LPL) < 0 for F, H in s.vertices)
 
 
-def synthesis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
-    """The analysis for P = [P1, -P2; -P2, P2], in Z = P2 Af and Y = P2 Bf. Each mode is (P2 a, P2 Bf)."""
+def synthesis(problem: Problem, unknown: Unknowns, gamma2: Any, speed: float | None = None) -> Iterator[Inequality]:
+    """The analysis for P = [P1, -P2; -P2, P2], in Z = P2 Af and Y = P2 Bf. Each mode is (P2 a, P2 Bf).
+
+    With a `speed`, Af' P2 Af < speed^2 P2 keeps the filter's poles within that distance of the origin.
+    """
     n, l, G = problem.sizes["n"], problem.sizes["l"], problem.plant.G
     s = frame(problem, unknown, n, gamma2)
     P1, P2 = unknown.symmetric("P1", n), unknown.symmetric("P2", n)
@@ -118,6 +121,8 @@ def synthesis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Ineq
         PLb = block([[P1, -Y], [-P2, Y]])
         own, costate = Phi + He((s.xh - s.x).T @ P2a), xi.T @ PLb
         yield from (own + He(costate @ F) + sq(PLb @ H, inv(P)) < 0 for F, H in s.vertices)
+        if speed is not None:
+            yield sq(P2a @ s.xh.T / exact(speed), inv(P2)) < P2
 
 
 def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:

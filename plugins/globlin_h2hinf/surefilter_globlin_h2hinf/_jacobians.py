@@ -4,7 +4,7 @@ For a tiny h, f(x + i h d) = f(x) + i h f'(x) d to within h^2. So the imaginary 
 d. Unlike a finite difference this subtracts nothing, so h can be small enough to leave only rounding error.
 
 No certificate relies on these numbers being right. They choose the interpolated filter's matrices and the paper's
-model, which are then certified as they stand, and they give the falsifier its linearisation.
+model, which are then certified as they stand. At a kink they may be those of either side.
 """
 
 import math
@@ -17,8 +17,6 @@ from surefilter.plugin import Array, Expression
 
 STEP = 2.0**-400  # a power of two, so that dividing by it is exact
 NEGLIGIBLE = 1e-50  # a smaller derivative is left by the step itself, as for x^3 at 0
-TEST_DIRECTIONS = 16  # random ones, of which some will show a kink
-AGREEMENT = 1e-9  # the share by which two values of one derivative may differ through rounding
 
 
 def derivative(formula: Expression, at: Mapping[str, Any], direction: Mapping[str, Any]) -> Array:
@@ -31,20 +29,6 @@ def derivative(formula: Expression, at: Mapping[str, Any], direction: Mapping[st
         value = formula.interpret(moved, np.float64, _complex_call)
         slope = np.imag(value) / STEP
     return np.where(np.abs(slope) < NEGLIGIBLE, 0.0, slope)
-
-
-def has_gradient_at_origin(formula: Expression) -> bool:
-    """Whether the partial derivatives predict those along random directions, as for abs(x1) they do not."""
-    names = sorted(formula.variables)
-    origin = dict.fromkeys(names, 0.0)
-    directions = np.random.default_rng(0).standard_normal((len(names), TEST_DIRECTIONS))
-
-    partials = np.array([derivative(formula, origin, {name: 1}) for name in names])
-    contributions = partials[:, None] * directions  # (variables, directions)
-    predicted = contributions.sum(axis=0)
-    actual = derivative(formula, origin, dict(zip(names, directions, strict=True)))
-    tolerance = AGREEMENT * np.abs(contributions).sum(axis=0)
-    return bool((np.abs(actual - predicted) <= tolerance).all())
 
 
 def _complex_call(name: str, *arguments: Any) -> Any:

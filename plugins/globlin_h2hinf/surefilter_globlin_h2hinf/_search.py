@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, in_time, seconds_left
 from surefilter_globlin_h2hinf._frozen import ROUGH_NODES, Case, Family
 
 # Limits on the effort. Each case costs a frequency response.
@@ -38,7 +38,7 @@ def trial_weights(count: int) -> list[Array]:
 def search(family: Family, measure: str) -> Case:
     """The case with the largest rough estimate that is found."""
     longest = _longest_delay(family, measure)
-    ranked = sorted(_starts(family, measure, longest), key=_score)
+    ranked = sorted(in_time(_starts(family, measure, longest)), key=_score)
     case = _worst(_with_worst_residuals(leader) for leader in ranked[-LEADERS:])
 
     case = _worst_variant(case, "delay", _trial_delays(case, longest))
@@ -47,13 +47,18 @@ def search(family: Family, measure: str) -> Case:
     return _with_worst_residuals(case)
 
 
+def first_case(family: Family, measure: str) -> Case:
+    """Where the search starts: the first vertex, with its worst residuals."""
+    return _with_worst_residuals(_starts(family, measure, _longest_delay(family, measure))[0])
+
+
 def _score(case: Case) -> float:
     return case.rough.value
 
 
 def _worst(cases: Iterable[Case]) -> Case:
     """Of equally bad cases, the first."""
-    return max(cases, key=_score)
+    return max(in_time(cases), key=_score)
 
 
 def _worst_variant(case: Case, field: str, values: Iterable[Any]) -> Case:
@@ -98,7 +103,7 @@ def _with_worst_residuals(case: Case) -> Case:
     if case.family.problem.uncertainty is None:
         return case
     steps = [case]
-    for _ in range(RESIDUAL_STEPS):
+    while len(steps) <= RESIDUAL_STEPS and seconds_left():
         steps.append(_residual_step(steps[-1]))
     return _worst(steps)
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, awkward_plants, dynamics, kinked_formulas, matrices
 from surefilter_globlin_h2hinf import (
     Hinf,
     Interpolated,
@@ -121,7 +121,19 @@ def with_states_scaled(problem, s):
     return attrs.evolve(problem, plant=plant, filter=given, certificate=certificate)
 
 
-class TestGloblinH2Hinf(Conformance):
+@st.composite
+def awkward_problems(draw):
+    linear = draw(awkward_plants().filter(lambda plant: len(plant.A) <= 6))
+    common = {"G": linear.L, "tau_max": 0.0}
+    if draw(st.booleans()):
+        return Problem(Vertices(A0=linear.A, B=linear.B, Q0=linear.C, K=linear.D, **common))
+    f, q = ([" + ".join(f"{c}*x{i}" for i, c in enumerate(row, 1)) for row in M] for M in (linear.A, linear.C))
+    q[0] += " + " + draw(kinked_formulas("x1", 0.1 * abs(float(linear.C[0, 0]))))
+    return Problem(Nonlinear(f=f, q=q, g=linear.B.tolist(), k=linear.D.tolist(), **common))
+
+
+class TestGloblinH2Hinf(NoWorseThanZero):
+    awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
     count = 16

@@ -30,8 +30,8 @@ def coefficients(problem: Problem) -> Coefficients:
     drift = (
         Xm @ (-P.A1 @ xm + P.B @ g + P.Av1 @ u)
         + Xp @ (-P.A2 @ xp + P.D @ dm + P.Av2 @ u)
-        + Ym @ (P.C1 @ xm + P.Cv1 @ u)
-        + Yp @ (P.C2 @ xp + P.Cv2 @ u)
+        + Ym @ (P.rows("C1") @ xm + P.Cv1 @ u)
+        + Yp @ (P.rows("C2") @ xp + P.Cv2 @ u)
     )
     dw1 = Xm @ (P.E1 @ xm + P.Ev1 @ u) + Ym @ (P.E2 @ xm + P.Ev2 @ u)
     dw2 = Xp @ (P.F1 @ xp + P.Fv1 @ u) + Yp @ (P.F2 @ xp + P.Fv2 @ u)

@@ -24,7 +24,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase, mode_text, spectral_radius, unstable_root
+from surefilter.plugin import (
+    Array,
+    Problem,
+    WorstCase,
+    in_time,
+    mode_text,
+    spectral_radius,
+    unstable_root,
+)
 from surefilter_grn_l2linf._moments import Loop, Moments
 from surefilter_grn_l2linf._response import Response
 from surefilter_grn_l2linf._search import Case, Search, distinct
@@ -34,22 +42,35 @@ SAFETY = 10  # times that difference is taken off a result
 ROUNDING = 1e-6  # the share of a squared error that is given up for rounding
 
 
+def is_linear_in_the_small(problem: Problem) -> bool:
+    """False if a Hill curve that acts on the network has a kink at the equilibrium. Then no case is attained."""
+    kinked = problem.plant.kinked_genes()
+    return not (problem.plant.B[:, kinked].any() or problem.uncertainty.H2[:, kinked].any())
+
+
+def rough_error(problem: Problem) -> float:
+    """A quick guess at the worst case, from the search's first start. It only guides a design."""
+    search = Search(problem)
+    height, _ = search.height(next(search.starts()))
+    return math.sqrt(max(height, 0))
+
+
 def worst_case(problem: Problem) -> WorstCase:
     """The largest error that is found for the problem's filter, with the case and the input that attain it."""
     search = Search(problem)
     starts = distinct(search.starts())
-    summits = [search.climb(start) for start in starts]
+    summits = [search.climb(start) for start in in_time(starts)]
     highest = max(summits, key=lambda summit: summit.height)
     best = search.climb(search.with_worst_delays(highest.case)).case
 
     found = [exponentials(best, search.loop(best), search.final_rates())]
     # The other two inputs are cheap, and may be worst in a case that the search ranked low.
-    for case in distinct([best, *(summit.case for summit in summits), *starts]):
+    for case in in_time(distinct([best, *(summit.case for summit in summits), *starts])):
         loop = search.loop(case)
         found.append(pulse(case, loop))
         found.append(matched(case, loop))
     steepest_and_latest = starts[0]
-    for case in (best, steepest_and_latest):
+    for case in in_time([best, steepest_and_latest]):
         found.extend(instabilities(case, search.loop(case)))
     return max(found, key=_value_or_zero)
 

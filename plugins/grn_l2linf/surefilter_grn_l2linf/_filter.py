@@ -1,8 +1,11 @@
 import numpy as np
 from scipy.linalg import block_diag
 
-from surefilter.plugin import Array, FilterStructure, LinearRuntime, Problem, filter_matrix, table
+from surefilter.plugin import Array, FilterStructure, InputError, LinearRuntime, Problem, filter_matrix, table
 from surefilter_grn_l2linf._plant import Network
+
+# Each of these matrices is left out if the plant's is.
+COUNTERPARTS = {"Bf": "C1", "Df": "C2", "Hmf": "Hm", "Hpf": "Hp"}
 
 
 @table("grn_l2linf.full_order")
@@ -12,26 +15,45 @@ class FullOrder(FilterStructure):
     plants = (Network,)
 
     Af: Array = filter_matrix("n", "n")
-    Bf: Array = filter_matrix("n", "pm")
-    Hmf: Array = filter_matrix("rm", "n")
+    Bf: Array | None = filter_matrix("n", "pm", None)
+    Hmf: Array | None = filter_matrix("rm", "n", None)
     Cf: Array = filter_matrix("n", "n")
-    Df: Array = filter_matrix("n", "pp")
-    Hpf: Array = filter_matrix("rp", "n")
+    Df: Array | None = filter_matrix("n", "pp", None)
+    Hpf: Array | None = filter_matrix("rp", "n", None)
+
+    def check(self, problem: Problem) -> None:
+        for own, plants in COUNTERPARTS.items() if self.given else ():
+            has_own, has_plants = getattr(self, own) is not None, getattr(problem.plant, plants) is not None
+            if has_plants and not has_own:
+                raise InputError("this matrix is missing. Give it to certify a filter, or no matrix to design one", own)
+            if has_own and not has_plants:
+                raise InputError(f"the plant has no {plants}. Leave this key out", own)
+
+    def part(self, key: str) -> Array:
+        """Bf, Df, Hmf or Hpf of a given filter. One that was left out is empty."""
+        given: Array | None = getattr(self, key)
+        if given is not None:
+            return given
+        n = len(self.Af)
+        return np.zeros((n, 0) if key in ("Bf", "Df") else (0, n))
 
     def joined(self) -> tuple[Array, Array, Array]:
         """Both halves as one system (A, B, C)."""
-        return block_diag(self.Af, self.Cf), block_diag(self.Bf, self.Df), block_diag(self.Hmf, self.Hpf)
+        Bf, Df, Hmf, Hpf = map(self.part, COUNTERPARTS)
+        return block_diag(self.Af, self.Cf), block_diag(Bf, Df), block_diag(Hmf, Hpf)
 
     def zero(self, problem: Problem) -> "FullOrder":
         plant = problem.plant
         decay = -plant.rates()[1] * np.eye(len(plant.A1))
-        return FullOrder(Af=decay, Bf=0 * plant.C1.T, Hmf=0 * plant.Hm, Cf=decay, Df=0 * plant.C2.T, Hpf=0 * plant.Hp)
+        C1, C2, Hm, Hp = map(plant.rows, COUNTERPARTS.values())
+        parts = {"Bf": 0 * C1.T, "Df": 0 * C2.T, "Hmf": 0 * Hm, "Hpf": 0 * Hp}
+        return FullOrder(Af=decay, Cf=decay, **{key: M for key, M in parts.items() if M.size})
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         """The matrices act on deviations, while state, readings and estimates include the equilibrium."""
         plant, (A, B, C) = problem.plant, self.joined()
         rest = plant.equilibrium()
-        y, z = block_diag(plant.C1, plant.C2) @ rest, block_diag(plant.Hm, plant.Hp) @ rest
+        y, z = plant.sensors() @ rest, plant.estimated() @ rest
         return LinearRuntime.of(
             A, B, C, period=0, b=-A @ rest - B @ y, d=z - C @ rest, rest=rest, bandwidth=plant.rates()[1],
             notes=["The bound is for a network and a filter that start at the equilibrium."],

@@ -31,6 +31,7 @@ ACCEPTED_RESIDUAL = 1e-11  # as a share of the size of the equation's terms
 RELAXATION_STEP_SIZES = 0.5 ** np.arange(1, 9)  # ever shorter, since a long step oscillates under strong feedback
 RELAXATION_STEPS = 200  # of each size
 MOST_INFLATIONS = 20  # of the box in Krawczyk's test, before giving up
+FLAT = 1e-12  # a smaller slope at a protein of 0 is left by the width of the box
 LEAST_RADIUS = 1e-200  # gives the box an interior even along an entry that is exact
 
 
@@ -65,6 +66,13 @@ def equilibrium(plant: Hill) -> Interval:
                 "B0",
             )
     return box
+
+
+def kinked_genes(plant: Hill, box: Interval) -> list[int]:
+    """The genes whose protein may be 0 in the box, and whose curve is not flat there. Below 0 every curve is."""
+    proteins = box[len(plant.B0) :]
+    is_steep = slope(proteins.hi / plant.threshold, plant.hill) > FLAT
+    return np.flatnonzero((proteins.lo <= 0) & is_steep).tolist()
 
 
 def _proposed_equilibrium(plant: Hill) -> Array:

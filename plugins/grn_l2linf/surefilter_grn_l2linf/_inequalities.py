@@ -69,6 +69,7 @@ def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     """V = sq(X, P) and the delays' integrals grow in the mean by less than |u|^2, and V bounds the error."""
     z, F, n = signals_of(problem), problem.filter, problem.sizes["n"]
     m, p = z.mRNA, z.protein
+    Bf, Df, Hmf, Hpf = map(F.part, ("Bf", "Df", "Hmf", "Hpf"))
     if is_paper(problem):
         xm, xp, em, ep = signals(xm=n, xp=n, em=n, ep=n)
         Pm, Pp = unknown.symmetric("Pm", 2 * n), unknown.symmetric("Pp", 2 * n)
@@ -76,17 +77,21 @@ def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     else:
         P = unknown.symmetric("P", 4 * n)
     X = stack(m.x, p.x, m.e, p.e)
-    drift = stack(m.f, p.f, m.f - F.Af @ m.xf - F.Bf @ m.c, p.f - F.Cf @ p.xf - F.Df @ p.c)
-    S1 = stack(m.s, 0 * p.s, m.s - F.Bf @ m.n, 0 * p.s)
-    S2 = stack(0 * m.s, p.s, 0 * m.s, p.s - F.Df @ p.n)
+    drift = stack(m.f, p.f, m.f - F.Af @ m.xf - Bf @ m.c, p.f - F.Cf @ p.xf - Df @ p.c)
+    S1 = stack(m.s, 0 * p.s, m.s - Bf @ m.n, 0 * p.s)
+    S2 = stack(0 * m.s, p.s, 0 * m.s, p.s - Df @ p.n)
     rest = yield from common(problem, unknown, z)
     yield He(X.T @ P @ drift) + sq(S1, P) + sq(S2, P) + rest < 0
-    yield peak(problem, unknown, P, F.Hmf, F.Hpf)
+    yield peak(problem, unknown, P, Hmf, Hpf)
 
 
-def synthesis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
-    """`analysis` for P = blockdiag(Y, Wm, Wp), with [Ah Bh] = Wm [Af Bf] and [Ch Dh] = Wp [Cf Df]."""
-    z, (n, pm, pp, rm, rp) = signals_of(problem), (problem.sizes[k] for k in ("n", "pm", "pp", "rm", "rp"))
+def synthesis(problem: Problem, unknown: Unknowns, speed: float | None = None) -> Iterator[Inequality]:
+    """`analysis` for P = blockdiag(Y, Wm, Wp), with [Ah Bh] = Wm [Af Bf] and [Ch Dh] = Wp [Cf Df].
+
+    With a `speed`, Af' Wm Af < speed^2 Wm keeps the poles within that distance of the origin, and likewise for Cf.
+    """
+    z, n = signals_of(problem), problem.sizes["n"]
+    pm, pp, rm, rp = (len(problem.plant.rows(key)) for key in ("C1", "C2", "Hm", "Hp"))
     m, p = z.mRNA, z.protein
     if is_paper(problem):
         Y = blockdiag(unknown.symmetric("Ym", n), unknown.symmetric("Yp", n))
@@ -105,6 +110,9 @@ def synthesis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     yield Phi + rest + sq(Wm @ m.s - Bh @ m.n, inv(Wm)) + sq(Wp @ p.s - Dh @ p.n, inv(Wp)) < 0
     Hmf, Hpf = unknown.full("Hmf", rm, n), unknown.full("Hpf", rp, n)
     yield peak(problem, unknown, blockdiag(Y, Wm, Wp), Hmf, Hpf)
+    if speed is not None:
+        yield sq(Ah / exact(speed), inv(Wm)) < Wm
+        yield sq(Ch / exact(speed), inv(Wp)) < Wp
 
 
 def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,14 +122,16 @@ def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
     else:
         P = {"P": block_diag(solution["Y"], Wm, Wp)}
     products = {"Af": (Wm, "Ah"), "Bf": (Wm, "Bh"), "Cf": (Wp, "Ch"), "Df": (Wp, "Dh")}
-    return P | {name: np.linalg.solve(W, solution[hat]) for name, (W, hat) in products.items()}
+    matrices = {name: np.linalg.solve(W, solution[hat]) for name, (W, hat) in products.items()}
+    matrices |= {name: solution[name] for name in ("Hmf", "Hpf")}
+    return P | {name: M if M.size else None for name, M in matrices.items()}
 
 
 def peak(problem: Problem, unknown: Unknowns, P: Matrix, Hmf: Matrix | Array, Hpf: Matrix | Array) -> Inequality:
     """|error|^2 < gamma^2 sq(X, P), and so P > 0."""
     plant, n = problem.plant, problem.sizes["n"]
     xm, xp, em, ep = signals(xm=n, xp=n, em=n, ep=n)
-    error = stack(plant.Hm @ xm - Hmf @ (xm - em), plant.Hp @ xp - Hpf @ (xp - ep))
+    error = stack(plant.rows("Hm") @ xm - Hmf @ (xm - em), plant.rows("Hp") @ xp - Hpf @ (xp - ep))
     return block([[P], [error, unknown.bound_squared("energy_to_peak") * eye(len(error))]]) > 0
 
 
@@ -164,6 +174,7 @@ def short_delay(half: Half, unknown: Unknowns, r: int) -> Terms:
     The points c run from new to old. Between two, x moves by a drift's integral a and an Ito integral m.
     """
     n, h, pieces = len(half.x), exact(half.tau) / r, range(r + 1)
+    # Each entry of s is one of the data, so its float is 0 only if it is.
     noisy = n if half.s.rounded().any() else 0
     Theta, Q = unknown.symmetric("Theta", 2 * n), unknown.symmetric("Q", r * n)
     Z = {j: unknown.symmetric(f"Z{j}", n) for j in range(1, r + 1)}
@@ -207,11 +218,11 @@ def signals_of(problem: Problem) -> Signals:
     rows = {
         "fm": plant.B @ g - plant.A1 @ xm + plant.Av1 @ u,
         "sm": plant.E1 @ xm + plant.Ev1 @ u,
-        "cm": plant.C1 @ xm + plant.Cv1 @ u,
+        "cm": plant.rows("C1") @ xm + plant.Cv1 @ u,
         "nm": plant.E2 @ xm + plant.Ev2 @ u,
         "fp": plant.D @ dm - plant.A2 @ xp + plant.Av2 @ u,
         "sp": plant.F1 @ xp + plant.Fv1 @ u,
-        "cp": plant.C2 @ xp + plant.Cv2 @ u,
+        "cp": plant.rows("C2") @ xp + plant.Cv2 @ u,
         "np": plant.F2 @ xp + plant.Fv2 @ u,
     }
     for signal, (_, entries) in zip(p, inputs, strict=True):
@@ -244,4 +255,5 @@ def uncertain_inputs(
             (H1 @ xm + H3 @ u, {"cm": G3}),
             (H1 @ xp + H3 @ u, {"cp": G4}),
         ]
+    # If H1 to H5 give a q anything, some column of q is one of their entries. So rounding cannot hide it.
     return [(q, Gs) for q, Gs in inputs if q.rounded().any() and any(G.rounded().any() for G in Gs.values())]

@@ -2,6 +2,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from surefilter.plugin import (
     Array,
@@ -34,6 +35,7 @@ class Network(Plant):
         z   = (Hm xm, Hp xp)
 
     `tau1` and `tau2` are the longest delays. A rate below 1 bounds dtau/dt from above.
+    One of C1 and C2 may be left out, for no such sensor, and one of Hm and Hp, for no such estimate.
     """
 
     A1: Array = matrix("n", "n")
@@ -46,16 +48,16 @@ class Network(Plant):
     Ev1: Array = matrix("n", "m", "zero")
     F1: Array = matrix("n", "n", "zero")
     Fv1: Array = matrix("n", "m", "zero")
-    C1: Array = matrix("pm", "n")
+    C1: Array | None = matrix("pm", "n", None)
     Cv1: Array = matrix("pm", "m", "zero")
     E2: Array = matrix("pm", "n", "zero")
     Ev2: Array = matrix("pm", "m", "zero")
-    C2: Array = matrix("pp", "n")
+    C2: Array | None = matrix("pp", "n", None)
     Cv2: Array = matrix("pp", "m", "zero")
     F2: Array = matrix("pp", "n", "zero")
     Fv2: Array = matrix("pp", "m", "zero")
-    Hm: Array = matrix("rm", "n")
-    Hp: Array = matrix("rp", "n")
+    Hm: Array | None = matrix("rm", "n", None)
+    Hp: Array | None = matrix("rp", "n", None)
     tau1: float = number(at_least=0)
     tau2: float = number(at_least=0)
     tau1_rate: float | None = number(None, at_least=0, infinite=True)
@@ -67,6 +69,26 @@ class Network(Plant):
             raise InputError(f"there may be at most {MOST_GENES} genes. Reduce the network", "A1")
         if self.sizes["m"] > MOST_DISTURBANCES:
             raise InputError(f"there may be at most {MOST_DISTURBANCES} disturbances. Use fewer", "Av1")
+        if self.C1 is None and self.C2 is None:
+            raise InputError("the network has no sensor. Give C1 for the mRNA, or C2 for the proteins", "C2")
+        if self.Hm is None and self.Hp is None:
+            raise InputError("there is nothing to estimate. Give Hm for the mRNA, or Hp for the proteins", "Hm")
+        for sensor, noise, keys in (("C1", self.Cv1, "Cv1, E2 and Ev2"), ("C2", self.Cv2, "Cv2, F2 and Fv2")):
+            if len(self.rows(sensor)) != len(noise):
+                raise InputError(f"this key is missing, yet its sensor has noise. Add it, or leave out {keys}", sensor)
+
+    def rows(self, key: str) -> Array:
+        """C1, C2, Hm or Hp. One that was left out has no rows."""
+        given: Array | None = getattr(self, key)
+        return np.zeros((0, len(self.A1))) if given is None else given
+
+    def sensors(self) -> Array:
+        """The matrix from (xm, xp) to the readings."""
+        return np.asarray(block_diag(self.rows("C1"), self.rows("C2")))
+
+    def estimated(self) -> Array:
+        """The matrix from (xm, xp) to z."""
+        return np.asarray(block_diag(self.rows("Hm"), self.rows("Hp")))
 
     def defaults(self, uncertainty: Uncertainty | None) -> Mapping[str, str]:
         return {
@@ -87,6 +109,10 @@ class Network(Plant):
     @abstractmethod
     def regulation(self, xp: Array) -> Array:
         """g(xp), with a column for each path."""
+
+    def kinked_genes(self) -> list[int]:
+        """Those whose regulation has a kink at the equilibrium, counted from 0. Then `gains` does not hold."""
+        return []
 
     def equilibrium(self) -> Array:
         """What the user's mRNA and protein levels are where xm = xp = 0."""
@@ -151,6 +177,10 @@ class Hill(Network):
         box = _hill.equilibrium(self)
         object.__setattr__(self, "_centre", (box.lo + box.hi) / 2)
         object.__setattr__(self, "_chords", steepest_chords(self, box))
+        object.__setattr__(self, "_kinked", _hill.kinked_genes(self, box))
+
+    def kinked_genes(self) -> list[int]:
+        return list(self._kinked)
 
     def equilibrium(self) -> Array:
         return np.array(self._centre)
@@ -159,7 +189,7 @@ class Hill(Network):
         return np.zeros(len(self.B0)), np.array(self._chords)
 
     def gains(self) -> tuple[Array, Array]:
-        """Only the small-signal limit is a linear network."""
+        """Only the small-signal limit is a linear network, and only if no gene is at a kink."""
         slope = _hill.slope(self._centre[len(self.B0) :] / self.threshold, self.hill) / self.threshold
         return slope, slope
 

@@ -13,7 +13,7 @@ import attrs
 import numpy as np
 from scipy.linalg import block_diag
 
-from surefilter.plugin import Array, Problem
+from surefilter.plugin import Array, Problem, seconds_left
 from surefilter_grn_l2linf._coefficients import coefficients
 from surefilter_grn_l2linf._moments import Loop
 from surefilter_grn_l2linf._response import Response
@@ -83,7 +83,7 @@ class Search:
         self.equations = coefficients(problem)
         self.Af = Af
         self.into_loop = block_diag(np.eye(2 * self.n), Bf)  # from (dxm, dxp, dym, dyp) to the loop's dx
-        self.H = np.hstack([block_diag(plant.Hm, plant.Hp), -Hf])
+        self.H = np.hstack([plant.estimated(), -Hf])
 
         self.network_slowest, self.network_fastest = plant.rates()
         filter_rates = np.abs(np.linalg.eigvals(Af))
@@ -157,6 +157,8 @@ class Search:
 
     def with_worst_delays(self, case: Case) -> Case:
         """The highest case on a grid of the two delays, which a climb leaves as they are."""
+        if not seconds_left():
+            return case
         plant = self.problem.plant
         shares = (1, 0.5, 0.2, 0) if self.n <= FEW_GENES else (1, 0)
         grid = [(first * plant.tau1, second * plant.tau2) for first in shares for second in shares]
@@ -170,6 +172,8 @@ class Search:
         if not case.Delta.size and not (lower < upper).any():  # nothing is free to change
             return Summit(height, case)
         for _ in range(MOST_STEPS):
+            if not seconds_left():
+                break
             before = height
             for trial in self._uphill(case, response):
                 trial_height, trial_response = self.height(trial)

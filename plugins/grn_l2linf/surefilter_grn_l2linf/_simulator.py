@@ -3,7 +3,6 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from surefilter.plugin import (
     Array,
@@ -23,7 +22,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_grn_l2linf._coefficients import coefficients
-from surefilter_grn_l2linf._falsifier import worst_case
+from surefilter_grn_l2linf._falsifier import is_linear_in_the_small, worst_case
 from surefilter_grn_l2linf._plant import Hill, Network
 
 TOLERANCE = 1e-9
@@ -75,8 +74,8 @@ class NetworkSimulator(MonteCarlo):
             drift, *diffusions = next(matrices) @ np.concatenate([x, dm, g, u[k].repeat(paths, axis=1)])
             return drift, diffusions
 
-        rest, H = plant.equilibrium()[:, None], block_diag(plant.Hm, plant.Hp)
-        y_at_rest = block_diag(plant.C1, plant.C2) @ rest
+        rest, H = plant.equilibrium()[:, None], plant.estimated()
+        y_at_rest = plant.sensors() @ rest
         x0, xf = (np.tile(rest if x is None else x[:, None], paths) for x in (self.x0, self.xhat0))
         advance = problem.filter.runtime(problem).stepper(clock.step)
         longest = min(max(tau1.max(), tau2.max()), clock.steps * clock.step)
@@ -116,6 +115,8 @@ class NetworkSimulator(MonteCarlo):
             yield f"A concentration is negative in {100 * share:.3g} % of the samples. The model allows that."
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
+        if not is_linear_in_the_small(problem):
+            return {}
         return {"energy_to_peak": worst_case(problem)}
 
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, awkward_dynamics, dynamics, matrices
 from surefilter_grn_l2linf import FullOrder, Hill, Krasovskii, NetworkSimulator, NormBounded, Sector
 
 pytestmark = pytest.mark.slow
@@ -67,7 +67,33 @@ def random_problems(draw, stable=True):
     return Problem(plant, uncertainty, structure, certificate, simulation)
 
 
-class TestGrnL2Linf(Conformance):
+@st.composite
+def awkward_problems(draw):
+    """Awkward mRNA, under a feedback that is weak beside its gain."""
+    n = draw(st.integers(1, 2))
+    A1 = -draw(awkward_dynamics(n))
+    weak = 0.1 * np.linalg.eigvals(A1).real.min()
+    sensor_noise, tau = draw(st.sampled_from([0.3, 1e-3])), draw(st.sampled_from([0.0, 0.5]))
+    plant = Sector(
+        A1=A1,
+        A2=np.eye(n),
+        B=weak * draw(matrices(n, n)),
+        D=draw(matrices(n, n, 0.5)),
+        Av1=np.hstack([draw(matrices(n, 1)), np.zeros((n, 2))]),
+        C1=draw(matrices(1, n)),
+        Cv1=[[0, sensor_noise, 0]],
+        C2=draw(matrices(1, n)),
+        Cv2=[[0, 0, sensor_noise]],
+        Hm=draw(matrices(1, n)),
+        Hp=draw(matrices(1, n)),
+        l_upper=np.ones(n),
+        **{"tau1": tau, "tau2": tau, "tau1_rate": 0.0, "tau2_rate": 0.0},
+    )
+    return Problem(plant)
+
+
+class TestGrnL2Linf(NoWorseThanZero):
+    awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "pm", "pp")

@@ -17,24 +17,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.lmi import Matrix, exact, eye, zeros
+from surefilter.lmi import exact
 from surefilter.plugin import Array
 from surefilter_hiv_aem._plant import Hiv, ranges
 
 
 @attrs.frozen(eq=False)
 class Channel:
-    """A residual w with limsup E|w|^2 <= r2, which adds B w to f and D w to g."""
+    """A residual w with limsup E|w|^2 <= r2, which adds B w to f and D w to g.
 
-    B: Matrix  # (states, entries of w)
-    D: Matrix  # (readings, entries of w)
+    B and D hold the plant's own floats, integers or Fractions, and never a rounded result.
+    """
+
+    B: Array  # (states, entries of w)
+    D: Array  # (readings, entries of w)
     r2: Fraction  # the square of the radius, which is rational even where the radius is not
 
 
 def _has_effect(channel: Channel) -> bool:
     if channel.r2 == 0:
         return False
-    return bool(channel.B.rounded().any() or channel.D.rounded().any())
+    return bool(channel.B.any() or channel.D.any())
 
 
 def _with_effect(candidates: list[Channel]) -> list[Channel]:
@@ -93,8 +96,8 @@ def _split_quasi_lipschitz(plant: Any) -> Split:
     n, m, p = (plant.sizes[name] for name in "nmp")
     # Xplus may be missing only if c1 = c3 = 0, and then its value does not matter.
     c0, c1, c2, c3, Xplus = exact([plant.c0, plant.c1, plant.c2, plant.c3, plant.Xplus or 0])
-    w = Channel(B=exact(plant.B), D=zeros(p, m), r2=c0 + c1 * Xplus)
-    v = Channel(B=zeros(n, p), D=eye(p), r2=c2 + c3 * Xplus)
+    w = Channel(B=plant.B, D=np.zeros((p, m)), r2=c0 + c1 * Xplus)
+    v = Channel(B=np.zeros((n, p)), D=np.eye(p), r2=c2 + c3 * Xplus)
     return Split(fractions(plant.A), fractions(plant.b), [w, v])
 
 
@@ -162,12 +165,12 @@ def _mismatch_channels(plant: Hiv, dA: Array, db: Array) -> list[Channel]:
 
 def _state_channel(column: Any, radius: Fraction) -> Channel:
     """A scalar residual that moves the infection model's state along `column`."""
-    return Channel(B=exact(np.reshape(column, (3, 1))), D=zeros(2, 1), r2=radius**2)
+    return Channel(B=np.reshape(column, (3, 1)), D=np.zeros((2, 1)), r2=radius**2)
 
 
 def _reading_channel(reading: int, radius: Fraction) -> Channel:
     """A scalar residual that is added to one of the infection model's two readings."""
-    return Channel(B=zeros(3, 1), D=eye(2)[:, reading], r2=radius**2)
+    return Channel(B=np.zeros((3, 1)), D=np.eye(2)[:, [reading]], r2=radius**2)
 
 
 def _centre_and_radius(low: Any, high: Any) -> tuple[Any, Any]:

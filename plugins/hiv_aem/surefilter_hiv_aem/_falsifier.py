@@ -22,12 +22,13 @@ from typing import Any, TypeAlias
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase
+from surefilter.plugin import Array, Problem, WorstCase, lyapunov, seconds_left
 from surefilter_hiv_aem._feedback import worsening_feedbacks
 from surefilter_hiv_aem._plant import PARAMETERS, Hiv, QuasiLipschitz, measures
 from surefilter_hiv_aem._pulses import Equilibria, Pulse, worst_pulses
 from surefilter_hiv_aem._response import Loop, covariance, error_sizes, mean_square
 from surefilter_hiv_aem._resting import resting_points
+from surefilter_hiv_aem._witness import ErrorSystem
 
 Outputs: TypeAlias = Mapping[str, Array]  # for each measure its Cz, (r, n)
 Cases: TypeAlias = Iterator[tuple[str, WorstCase]]  # each with its measure, and still without V
@@ -55,6 +56,13 @@ def worst_cases(problem: Problem, wanted: Iterable[str]) -> dict[str, WorstCase]
             value = np.sqrt(worst[measure].value ** 2 + mean_square(Cz, S_readings))
             with_reading_noise[measure] = attrs.evolve(worst[measure], value=value)
     return with_reading_noise
+
+
+def rough_error(problem: Problem) -> float:
+    """`rms` if each channel could push at its full radius, which the plant may not allow. It only guides a design."""
+    errors, Cz = ErrorSystem.of(problem), problem.plant.Cz
+    peak, _ = Loop.of(errors.F, problem.filter.L).peak(Cz, errors.G, np.zeros(len(Cz)))
+    return float(np.sqrt(peak**2 + mean_square(Cz, lyapunov(errors.F, errors.N))))
 
 
 def _bounded_residual_cases(plant: QuasiLipschitz, loop: Loop, outputs: Outputs) -> Cases:
@@ -107,6 +115,8 @@ def _infection_cases(plant: Hiv, luenberger: Any, loop: Loop, outputs: Outputs) 
     for measure, Cz in outputs.items():
         equilibrium = int(error_sizes(Cz, rest.e).argmax())
         yield measure, _infection_case(plant, loop, Cz, rest, equilibrium, pulse=None)
+    if not seconds_left():
+        return
     for measure, pulse in worst_pulses(plant, luenberger, loop, outputs, rest):
         yield measure, _infection_case(plant, loop, outputs[measure], rest, pulse.equilibrium, pulse)
 

@@ -14,7 +14,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array, unstable_mode
+from surefilter.plugin import Array, in_time, unstable_mode
 from surefilter_hiv_aem._response import Loop, covariance, mean_square
 
 # The sizes of the random steps, in units of the largest admissible gains. The first trial is K = M = 0. Then steps
@@ -44,7 +44,7 @@ def worsening_feedbacks(plant: Any, loop: Loop) -> Iterator[Feedback]:
     K_unit = np.zeros((m, n))
     M_unit = np.zeros((len(plant.C), n))
     record = -1.0
-    for step_size in STEP_SIZES:
+    for step_size in in_time(STEP_SIZES):
         K_trial = _contraction(K_unit + step_size * rng.standard_normal(K_unit.shape))
         M_trial = _contraction(M_unit + step_size * rng.standard_normal(M_unit.shape))
         feedback = _steady_state(plant, loop, plant.c1**0.5 * K_trial, plant.c3**0.5 * M_trial)

@@ -8,7 +8,8 @@ from surefilter_hiv_aem._plant import MEASURED, Hiv, QuasiLipschitz
 
 HOLDS = (
     "The bounds hold only if the error of each held reading (the assay's, censoring, and the drift until the "
-    "next reading) is within {} in mean square. The data cannot confirm that."
+    "next reading) is within {} in mean square at every instant, not just on average over time. "
+    "The data cannot confirm that."
 )
 NO_HOLDS = (
     "A held sample is not white noise, so the bounds do not cover a table. To cover one, design with {} "

@@ -16,7 +16,7 @@ def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     plant, f = problem.plant, problem.filter
     L = exact(f.L)
     F, N = f.A - L @ plant.C, sq(plant.sigma.T) + sq((L @ plant.eta).T)
-    spreads = [channel.r2 * sq((channel.B - L @ channel.D).T) for channel in channels(plant, f)]
+    spreads = [channel.r2 * sq((exact(channel.B) - L @ exact(channel.D)).T) for channel in channels(plant, f)]
     for measure, Cz in measures(plant).items():
         own = unknown.scope(measure)
         Q, alphas = own.symmetric("Q", len(F)), [own.fixed(f"alpha{j + 1}") for j in range(len(spreads))]
@@ -40,7 +40,7 @@ def paper(problem: Problem, unknown: Unknowns, alpha: float) -> Iterator[Inequal
     W, beta = He(e.T @ (P @ A - Y @ plant.C) @ e) + alpha * sq(e, P), sigma**2 * trace(P)
     for channel, wj in zip(residuals, w, strict=True):
         eps = unknown.scalar("eps")
-        W += He(e.T @ (P @ channel.B - Y @ channel.D) @ wj) - eps * sq(wj)
+        W += He(e.T @ (P @ exact(channel.B) - Y @ exact(channel.D)) @ wj) - eps * sq(wj)
         beta += eps * channel.r2
     if eta:
         H = unknown.symmetric("H", p)

@@ -73,9 +73,9 @@ def _range(value: Any) -> tuple[float, float]:
 class Hiv(Plant):
     """The infection model, f = (s - d x1 - beta x1 x3, beta x1 x3 - delta x2, k x2 - c x3).
 
-    Healthy cells x1 and virus x3 are measured, with an RMS error of at most `y_error` beside the white
-    noise; infected cells x2 are not. Each parameter is a number or [low, high], and the state stays
-    between `x_min` and `x_max`.
+    Healthy cells x1 and virus x3 are measured, with an RMS error of at most `y_error` at every instant,
+    beside the white noise. Infected cells x2 are not. Each parameter is a number or [low, high], and the state
+    stays between `x_min` and `x_max`.
     """
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {"n": 3, "p": 2}

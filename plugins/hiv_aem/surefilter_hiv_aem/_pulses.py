@@ -19,7 +19,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, in_time
 from surefilter_hiv_aem._infection import corner_parameters, in_box, rates, resting_states
 from surefilter_hiv_aem._plant import Hiv, ranges
 from surefilter_hiv_aem._response import Loop, error_sizes
@@ -167,7 +167,7 @@ def _comes_back(plant: Hiv, start: Array, home: Array, parameters: Array, times:
 def _integrate(slope: Callable[[Array], Array], start: Array, times: Array, width: Array) -> Array:
     """Many paths of d state/dt = slope(state) at once: (entry, path) gives (entry, time, path).
 
-    They are NaN from where the integration fails, and so count as outside the box.
+    They are NaN from where the integration fails or the time runs out, and so count as outside the box.
     """
     from scipy.integrate import ode
 
@@ -192,7 +192,7 @@ def _integrate(slope: Callable[[Array], Array], start: Array, times: Array, widt
     history = np.full((len(times), start.size), np.nan)
     # The solver reports a failure by a warning. As an exception, that ends the loop.
     with warnings.catch_warnings(action="error", category=UserWarning), suppress(UserWarning):
-        for row, time in enumerate(times):
+        for row, time in in_time(enumerate(times)):
             history[row] = solver.integrate(time)
     return history.reshape(len(times), -1, entries).transpose(2, 0, 1)
 

@@ -16,7 +16,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, in_time
 from surefilter_hiv_aem._response import Loop, unit_vectors
 
 IMBALANCE = 1e-12  # the most that rounding explains in A x + b + B w = 0, with rows of length 1
@@ -121,7 +121,7 @@ class _Search:
     def proposals(self) -> list[Array]:
         """Values of theta: the smallest equilibrium, and local maxima. They need not be admissible."""
         found = [np.zeros(self.equilibria.free.shape[1])]
-        for z in self.directions():
+        for z in in_time(self.directions()):
             theta = self.climb(self.start(z), z)
             found.append(theta)
 

@@ -68,7 +68,7 @@ class ErrorSystem:
 def at_radius(channel: Channel) -> tuple[Array, Array]:
     """r_j B_j and r_j D_j."""
     r = float(channel.r2) ** 0.5
-    return r * channel.B.rounded(), r * channel.D.rounded()
+    return r * channel.B.astype(float), r * channel.D.astype(float)
 
 
 def shares(g: Array, least: float) -> Array:

@@ -87,7 +87,7 @@ def test_the_units_of_a_state_only_scale_its_bound(seed):
 def test_the_channels_reach_the_exact_residual_at_every_corner(plant, own):
     f = sf.Problem(plant, filter=Luenberger(L=np.ones((3, 2)), **own)).filter
     found = channels(plant, f)
-    columns = [fractions(channel.B._args[0].astype(object))[:, 0] for channel in found]
+    columns = [fractions(channel.B.astype(object))[:, 0] for channel in found]
     radii = [Fraction(*map(math.isqrt, channel.r2.as_integer_ratio())) for channel in found]
     box = fractions(np.column_stack([plant.x_min, plant.x_max]))
     corners = itertools.product(itertools.product(*box), set(itertools.product(*fractions(ranges(plant)))))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, awkward_plants, dynamics, matrices
 from surefilter_hiv_aem import Ellipsoid, Hiv, HivSimulator, Luenberger, QuasiLipschitz, QuasiLipschitzSimulator
 
 pytestmark = pytest.mark.slow
@@ -61,7 +61,15 @@ def infections(draw):
     return Problem(plant, None, structure, draw(methods), HivSimulator(x0=rest, xhat0=rest, parameters=true))
 
 
-class TestHivAem(Conformance):
+@st.composite
+def awkward_problems(draw):
+    linear = draw(awkward_plants().filter(lambda plant: len(plant.A) <= 6))
+    c0 = draw(st.sampled_from([0, 1]))
+    return Problem(QuasiLipschitz(A=linear.A, B=linear.B, C=linear.C, sigma=linear.B, eta=linear.D, Cz=linear.L, c0=c0))
+
+
+class TestHivAem(NoWorseThanZero):
+    awkward = awkward_problems()
     problems = st.one_of(quasi_lipschitz(), quasi_lipschitz(), infections())
     unstable = quasi_lipschitz(stable=False)
     count = 16

@@ -17,6 +17,7 @@ from surefilter.plugin import (
     table,
 )
 from surefilter_networked_quant import _inequalities as theorem
+from surefilter_networked_quant._designing import designed
 from surefilter_networked_quant._filter import Linear
 from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._uncertainty import Channel
@@ -44,29 +45,55 @@ class Hinf(Certificate):
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         if (radius := mean_square_radius(problem.plant.A, problem.plant.E)) >= 1:
-            raise Infeasible(
-                f"no filter can exist: the plant is not mean-square stable, as A (x) A + E (x) E has the "
-                f"spectral radius {radius:.4g}. Stabilise the plant, or reduce E"
-            )
-        if self.method == "paper":
-            return solver.certify(problem, theorem.paper, theorem.recover_paper)
+            raise Infeasible(_instability(problem.plant, radius))
         try:
+            if self.method == "paper":
+                return solver.certify(problem, theorem.paper, theorem.recover_paper)
             if problem.filter.given:
                 return solver.certify(problem, theorem.analysis)
-            return solver.certify(problem, theorem.augmented, theorem.recover_augmented)
-        except Infeasible:  # a stable cascade always has a certificate
+            return designed(problem, solver)
+        except Infeasible:
+            if self.method == "paper" and problem.filter.given:
+                raise Infeasible(
+                    "the paper's condition has no solution for this filter, though a certificate exists. "
+                    "Use the default method"
+                ) from None
+            # A stable cascade always has a certificate.
             raise Unverified("a certificate exists, but it is too near instability for the solvers to find") from None
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        channel = problem.uncertainty
-        fates = f"late with probability {channel.delay_probability:.15g}"
-        fates += f" or lost with {channel.loss_probability:.15g}" * (channel.loss_probability > 0)
-        clipping = " (a sensor that clips at c is in it only while |y| <= c / K1)" * bool(channel.K1.any())
-        return (
+        claim = (
             f"Plant and filter are mean-square stable and, from rest, sum E|error|^2 <= {bounds['hinf']}^2 sum E|v|^2 "
-            f"for every disturbance v, provided that each packet is independently {fates}, the quantiser's relative "
-            f"error is at most delta, and each sensor's gain stays in its sector [K1, K2]{clipping}."
+            "for every disturbance v that does not foresee the noise or a packet's fate"
         )
+        return f"{claim}, provided that {', and '.join(_provisos(problem.uncertainty))}."
+
+
+def _provisos(channel: Channel) -> list[str]:
+    fates = []
+    if channel.delay_probability:
+        fates.append(f"late with probability {channel.delay_probability:.15g}")
+    if channel.loss_probability:
+        fates.append(f"lost with probability {channel.loss_probability:.15g}")
+    provisos = [f"each packet is independently {' or '.join(fates)}" if fates else "every packet is on time"]
+    if channel.delta.any():
+        provisos.append("the quantiser's relative error is at most delta")
+    sector = "each sensor's gain stays in its sector [K1, K2]"
+    if np.array_equal(channel.K1, channel.K2):
+        provisos.append("no sensor clips")
+    elif channel.K1.any():
+        provisos.append(f"{sector} (a sensor that clips at c is in it only while |y| <= c / K1)")
+    else:
+        provisos.append(sector)
+    return provisos
+
+
+def _instability(plant: Stochastic, radius: float) -> str:
+    """An observer may still track such a plant, so this says nothing of other filters."""
+    evidence, cure = f"A has the spectral radius {radius**0.5:.4g}", "Stabilise the plant"
+    if plant.E.any():
+        evidence, cure = f"A (x) A + E (x) E has the spectral radius {radius:.4g}", f"{cure}, or reduce E"
+    return f"no certificate of this family can exist: it needs a mean-square stable plant, and {evidence}. {cure}"
 
 
 def mean_square_radius(A: Array, E: Array) -> float:

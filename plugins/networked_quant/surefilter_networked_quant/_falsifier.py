@@ -12,11 +12,12 @@ if it stops early, the value is smaller, but still attained.
 """
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase
+from surefilter.plugin import Array, Problem, WorstCase, in_time, seconds_left
 from surefilter_networked_quant._energy import Energies, energies_to_come
 from surefilter_networked_quant._step import Step, natural_units
 
@@ -44,13 +45,22 @@ def worst_case(problem: Problem) -> WorstCase:
     Its details replay it: from rest, v is `impulse` at the step `impulse_phase`. At each later step k it is
     feedback[k % phases] [x; d; xf]. The sensors' gains at step k are gains[k % phases].
     """
+    return _worst_of(problem, most_periods=None)
+
+
+def rough_error(problem: Problem) -> float:
+    """The largest error with all gains low or all high. It only guides a design."""
+    return _worst_of(problem, most_periods=2).value
+
+
+def _worst_of(problem: Problem, most_periods: int | None) -> WorstCase:
     channel = problem.uncertainty
     low = (1 - channel.delta) * channel.K1
     high = (1 + channel.delta) * channel.K2
     units = natural_units(Step.of(problem, high))
 
     search = _Search(units)
-    for period in _periods(problem, low, high, units):
+    for period in in_time(islice(_periods(problem, low, high, units), most_periods)):
         search.improve(period)
     return search.best
 
@@ -99,14 +109,14 @@ class _Search:
 
     def __init__(self, units: Array) -> None:
         self.units = units
-        self.best = WorstCase(0, "no disturbance reaches the error")
+        self.best = WorstCase(0, "no disturbance was found that reaches the error")
 
     def improve(self, period: Period) -> None:
         """Newton's method at a level just above the best value so far. It settles once that is above the norm."""
         feedback = np.zeros((len(period), period[0].disturbances, period[0].order))
         energies = self.evaluate(period, feedback)
         for _ in range(MOST_NEWTON_STEPS):
-            if energies is None or self.best.value == 0:
+            if energies is None or self.best.value == 0 or not seconds_left():
                 return
             level = self.best.value * (1 + ACCURACY)
             change = _newton_feedback(energies, level, period[0].order) - feedback
@@ -129,7 +139,7 @@ class _Search:
                 unstable_share = share
             else:
                 stable_share, stable_energies = share, energies
-            if unstable_share - stable_share <= NEAR_EDGE * stable_share:
+            if unstable_share - stable_share <= NEAR_EDGE * stable_share or not seconds_left():
                 break
             share = (stable_share + unstable_share) / 2
         return stable_share, stable_energies

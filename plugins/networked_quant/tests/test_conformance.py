@@ -2,7 +2,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, awkward_plants, dynamics, matrices
 from surefilter_networked_quant import Channel, Hinf, Linear, Stochastic
 
 pytestmark = pytest.mark.slow
@@ -34,7 +34,19 @@ def random_problems(draw, stable=True):
     return Problem(plant, channel, structure, Hinf(method=method))
 
 
-class TestNetworkedQuant(Conformance):
+@st.composite
+def awkward_problems(draw):
+    linear = draw(awkward_plants(discrete=True).filter(lambda plant: len(plant.A) <= 6))
+    channel = Channel(
+        delta=[draw(st.sampled_from([0.0, 0.05]))] * len(linear.C),
+        delay_probability=draw(st.sampled_from([0.0, 0.2])),
+        loss_probability=draw(st.sampled_from([0.0, 0.1])),
+    )
+    return Problem(Stochastic(**{name: getattr(linear, name) for name in "ABCDL"}), channel)
+
+
+class TestNetworkedQuant(NoWorseThanZero):
+    awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "p", "nf")

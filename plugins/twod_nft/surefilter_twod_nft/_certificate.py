@@ -21,7 +21,8 @@ from surefilter.plugin import (
     table,
 )
 from surefilter_twod_nft import _inequalities as theorem
-from surefilter_twod_nft._falsifier import instability
+from surefilter_twod_nft._designing import best_of_rivals
+from surefilter_twod_nft._falsifier import instability, is_near_the_edge
 from surefilter_twod_nft._filter import FullOrder
 from surefilter_twod_nft._plant import FornasiniMarchesini
 from surefilter_twod_nft._uncertainty import Nft, Polynomial
@@ -61,24 +62,25 @@ class Dissipation(Certificate):
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         if unstable := instability(problem):
+            cure = "Correct the model"
+            if problem.uncertainty is not None:
+                cure += ", or reduce its uncertainty"
             raise Infeasible(
                 f"no certificate can exist: {unstable.description}. The guarantee needs a well-posed, stable "
-                "plant and a stable filter. Correct the model, or reduce its uncertainty"
+                f"plant and a stable filter. {cure}"
             )
         try:
-            return self._certified(problem, solver) if problem.filter.given else self._designed(problem, solver)
+            if problem.filter.given:
+                return self._certified(problem, solver)
+            if self.method == "paper":
+                return self._designed(problem, solver)
+            return best_of_rivals(problem, solver, designed=self._designed, certified=self._certified, cost=self._cost)
         except (Infeasible, Unverified) as failure:
-            if not solver.solvable(problem, theorem.stability):
-                raise Infeasible(
-                    "this sufficient condition has no solution: the plant alone fails the stability test "
-                    "(Theorem 1), which must hold for all delays. That does not prove that it is unstable. "
-                    "Try less uncertainty, weaker delayed terms, or another method"
-                ) from None
-            if isinstance(failure, Infeasible) and not problem.filter.given:  # the zero filter would do
-                raise Unverified(
-                    "the plant is too near the limit of stability for the solvers. Try less uncertainty"
-                ) from None
-            raise
+            raise _explained(failure, problem, solver) from None
+
+    def _cost(self, proof: Proof) -> float:
+        """What a design minimises."""
+        return sum(proof.bounds.values())
 
     def _certified(self, problem: Problem, solver: Solver) -> Proof:
         return solver.certify(problem, theorem.analysis)
@@ -97,9 +99,14 @@ class Dissipation(Certificate):
             f"(sum of |error|^2 over {_SUMMED_OVER[m]}) <= {bounds[m]}^2 (sum of |w|^2 over i+j <= n)"
             for m in self.measures
         )
-        alpha = " and every alpha in the simplex that is the same at all sites" * (problem.uncertainty is not None)
+        covered = []
+        if _has_delays(problem):
+            covered.append("all constant delays")
+        if problem.uncertainty is not None:
+            covered.append("every alpha in the simplex that is the same at all sites")
+        opening = f"For {' and '.join(covered)}, plant" if covered else "Plant"
         return (
-            f"For all constant delays{alpha}, plant and filter are stable and {claims} for every n and every "
+            f"{opening} and filter are stable and {claims} for every n and every "
             "disturbance w, provided that both start from rest: all signals are zero outside i, j >= 0."
         )
 
@@ -130,6 +137,9 @@ class Mixed(Dissipation):
     measures = ("hinf", "energy_to_peak")
 
     rho: float = number(0.5, above=0, below=1)
+
+    def _cost(self, proof: Proof) -> float:
+        return self.rho * proof.bounds["hinf"] + (1 - self.rho) * proof.bounds["energy_to_peak"] ** 2
 
     def _certified(self, problem: Problem, solver: Solver, *known: Proof) -> Proof:
         """Each measure alone. A `known` proof stands where it is better, or where that fails."""
@@ -162,6 +172,39 @@ class Mixed(Dissipation):
 
     def _under(self, single: type[Dissipation], problem: Problem) -> Problem:
         return attrs.evolve(problem, certificate=single(method=self.method, form=self.form))
+
+
+def _has_delays(problem: Problem) -> bool:
+    return any(V.Ad1.any() or V.Ad2.any() for V in vertices(problem))
+
+
+def _explained(failure: Infeasible | Unverified, problem: Problem, solver: Solver) -> Infeasible | Unverified:
+    """What a failed search means, with advice that names only what the problem has."""
+    cures = []
+    if problem.uncertainty is not None:
+        cures.append("less uncertainty")
+    if _has_delays(problem):
+        cures.append("weaker delayed terms")
+    cures.append("the default method" if problem.certificate.method == "paper" else 'method = "paper"')
+    advice = f"Try {', or '.join(cures)}"
+
+    too_hard = Unverified(f"the solvers found no witness so near the limit of stability. {advice}")
+    if is_near_the_edge(problem):
+        return too_hard
+    if not solver.solvable(problem, theorem.stability):
+        test = "(Theorem 1), which must hold for all delays" if _has_delays(problem) else "(Theorem 1)"
+        return Infeasible(
+            f"this sufficient condition has no solution: the plant alone fails the stability test {test}. "
+            f"That does not prove that it is unstable. {advice}"
+        )
+    if isinstance(failure, Unverified):
+        return failure
+    if not problem.filter.given:  # the zero filter would do
+        return too_hard
+    return Infeasible(
+        "this sufficient condition has no solution for the given filter, though the plant passes the stability test. "
+        "That does not prove that the filter is unstable. Design one, or try the other method"
+    )
 
 
 def is_stable(problem: Problem) -> bool:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase
+from surefilter.plugin import Array, Problem, WorstCase, barely_decays, in_time
 from surefilter_twod_nft._maximum import highest, simplex_points
 from surefilter_twod_nft._uncertainty import Family
 from surefilter_twod_nft._waves import Delays, error_gain, filter_system, peak_gain, plant_system
@@ -29,7 +29,7 @@ MOST_STACKED_STATES = 32
 DELAY_ALWAYS_KEPT = 3  # however many states that takes
 
 
-def worst_gain(problem: Problem) -> WorstCase:
+def worst_gain(problem: Problem, *, rough: bool = False) -> WorstCase:
     """The largest energy gain found: the norm of the error's frequency response, at the plant's own delays."""
     plant = problem.plant
     family = Family.of(plant, problem.uncertainty)
@@ -39,14 +39,14 @@ def worst_gain(problem: Problem) -> WorstCase:
         return error_gain(family.at(alpha), delays, problem.filter, frequencies[..., 0], frequencies[..., 1])
 
     grid = np.reshape(np.meshgrid(ALONG_I, ALONG_J), (2, -1)).T  # a row for each pair of frequencies
-    value, alpha, (along_i, along_j) = highest(gain, simplex_points(family.parameters), grid)
+    value, alpha, (along_i, along_j) = highest(gain, simplex_points(family.parameters), grid, rough=rough)
 
     wave = f"a wave of {along_i:.4g} rad per row and {along_j:.4g} per column"
     details = {"alpha": alpha, "delays": delays, "frequencies": [along_i, along_j]}
     return WorstCase(value, wave + _which_plant(family, alpha, delays), details)
 
 
-def worst_peak(problem: Problem) -> WorstCase:
+def worst_peak(problem: Problem, *, rough: bool = False) -> WorstCase:
     """The largest energy-to-peak gain found, where the peak is the error's energy on one anti-diagonal."""
     family = Family.of(problem.plant, problem.uncertainty)
     delays = _shortened_delays(problem)
@@ -54,11 +54,27 @@ def worst_peak(problem: Problem) -> WorstCase:
     def gain(alpha: Array, frequencies: Array) -> Array:
         return peak_gain(family.at(alpha), delays, problem.filter, frequencies[..., 0])
 
-    value, alpha, (theta,) = highest(gain, simplex_points(family.parameters), THETAS[:, None])
+    value, alpha, (theta,) = highest(gain, simplex_points(family.parameters), THETAS[:, None], rough=rough)
 
     wave = f"the reversed impulse response, as a wave of {theta:.4g} rad per site along the anti-diagonals"
     details = {"alpha": alpha, "delays": delays, "frequency": theta}
     return WorstCase(value, wave + _which_plant(family, alpha, delays), details)
+
+
+def rough_error(problem: Problem, measure: str) -> float:
+    """A quick guess at the worst case. It only guides a design."""
+    worst = worst_gain if measure == "hinf" else worst_peak
+    return worst(problem, rough=True).value
+
+
+def is_near_the_edge(problem: Problem) -> bool:
+    """Whether some wave, in the plant or in a given filter, decays too slowly for a solver to tell."""
+    family = Family.of(problem.plant, problem.uncertainty)
+    delays = _shortened_delays(problem)
+    systems = [plant_system(family.at(vertex), delays, THETAS) for vertex in np.eye(family.parameters)]
+    if problem.filter.given:
+        systems.append(filter_system(problem.filter, THETAS))
+    return any(barely_decays(A, discrete=True) for A, _ in systems)
 
 
 def instability(problem: Problem) -> WorstCase | None:
@@ -74,7 +90,7 @@ def instability(problem: Problem) -> WorstCase | None:
     if ill_posed is not None:
         return ill_posed
 
-    for alpha in alphas:
+    for alpha in in_time(alphas):
         A, _ = plant_system(family.at(alpha), delays, THETAS)
         wave = _lasting_wave(A)
         if wave is not None:

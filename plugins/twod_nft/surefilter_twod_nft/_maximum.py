@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, in_time
 
 # height(alpha, angles) is (points,), for angles (points, .) and either one alpha (parameters,) or one for each point.
 Height: TypeAlias = Callable[[Array, Array], Array]
@@ -23,6 +23,7 @@ INNER_POINTS = 8  # drawn at random, if the lattice has none inside the simplex
 STARTS = 3  # of the local search, from the best alphas of the grid
 TRIALS = 16  # steps from each, in each round
 REACHES = np.geomspace(0.2, 1e-3, 24)  # the steps' size in each round, from about the grids' spacing down
+ROUGH_STRIDE = 6  # a rough search takes every so many of those rounds
 LEAST_GROWTH = 1e-12  # relative. A step that gains less has gained only rounding
 TINY_WEIGHT = 1e-300  # for each entry of an alpha that has no positive one, so that it becomes the centre
 
@@ -49,16 +50,17 @@ def _finest_divisions(parameters: int) -> int:
     return 1
 
 
-def highest(height: Height, alphas: Array, grid: Array) -> tuple[float, Array, Array]:
+def highest(height: Height, alphas: Array, grid: Array, *, rough: bool = False) -> tuple[float, Array, Array]:
     """The greatest height found, with its alpha and its angles in [-pi, pi].
 
-    The search starts from the rows of `alphas` and the rows of angles in `grid`.
+    The search starts from the rows of `alphas` and the rows of angles in `grid`. A `rough` one keeps to the
+    simplex's vertices, and takes fewer rounds.
     """
     parameters = alphas.shape[1]
-    points, values = _best_on_grids(height, alphas, grid)
+    points, values = _best_on_grids(height, np.eye(parameters) if rough else alphas, grid)
 
     rng = np.random.default_rng(0)
-    for reach in REACHES:
+    for reach in in_time(REACHES[::ROUGH_STRIDE] if rough else REACHES):
         trials = _random_neighbours(points, parameters, reach, rng)
         rows = trials.reshape(-1, points.shape[1])
         trial_values = height(rows[:, :parameters], rows[:, parameters:]).reshape(len(points), TRIALS)
@@ -73,7 +75,7 @@ def highest(height: Height, alphas: Array, grid: Array) -> tuple[float, Array, A
 
 def _best_on_grids(height: Height, alphas: Array, grid: Array) -> tuple[Array, Array]:
     """The STARTS best alphas, each at its best angles, as rows [alpha, angles]; and their heights."""
-    heights = np.array([height(alpha, grid) for alpha in alphas])  # (alphas, rows of the grid)
+    heights = np.array([height(alpha, grid) for alpha in in_time(alphas)])  # (alphas, rows of the grid)
     best = np.argsort(-heights.max(axis=1))[:STARTS]
     best_angles = grid[heights[best].argmax(axis=1)]
     return np.hstack([alphas[best], best_angles]), heights[best].max(axis=1)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Polytope, Problem
-from surefilter.testing import Conformance, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, dynamics, matrices
 from surefilter_twod_nft import (
     EnergyToPeak,
     FornasiniMarchesini,
@@ -93,7 +93,20 @@ def random_problems(draw, stable=True):
     return Problem(plant, uncertainty, structure, certificate, Wavefront(horizon=[24, 32]))
 
 
-class TestTwodNft(Conformance):
+@st.composite
+def awkward_problems(draw):
+    """A wave that barely decays."""
+    A1, A2 = draw(matrices(2, 2)), draw(matrices(2, 2))
+    waves = A1 + np.exp(1j * np.linspace(0, np.pi, 721))[:, None, None] * A2
+    scale = (1 - draw(st.sampled_from([1e-2, 1e-3, 1e-4]))) / np.abs(np.linalg.eigvals(waves)).max()
+    shapes = {"B1": (2, 2), "B2": (2, 2), "C": (1, 2), "D": (1, 2), "L": (1, 2)}
+    others = {name: draw(matrices(*shape)) for name, shape in shapes.items()}
+    plant = FornasiniMarchesini(A1=scale * A1, A2=scale * A2, **others)
+    return Problem(plant, certificate=draw(st.sampled_from([Hinf, EnergyToPeak]))())
+
+
+class TestTwodNft(NoWorseThanZero):
+    awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "p", "nf", "np", "nq")

@@ -1,0 +1,137 @@
+"""What a guarantee assumes and why a design fails, in words that name only what the problem has."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_mode
+from surefilter_globlin_h2hinf._filter import Interpolated
+from surefilter_globlin_h2hinf._inequalities import squared_residuals
+from surefilter_globlin_h2hinf._plant import Nonlinear, Vertices
+from surefilter_globlin_h2hinf._terms import terms
+
+NO_SOLUTION = "this sufficient condition has no solution"
+
+
+def conditions(problem: Problem, *, from_rest: bool) -> str:
+    """The end of the guarantee's sentence."""
+    plant = problem.plant
+    is_interpolated = isinstance(problem.filter, Interpolated)
+    covered = ["every disturbance v that does not foresee the noise"]
+    if plant.tau_max and _reads_the_past(problem):
+        delay = f"every delay of at most {plant.tau_max:.15g} with dtau/dt <= {plant.tau_rate:.15g}"
+        if not from_rest:
+            delay += f" and tau(0) <= {plant.first_delay:.15g}"
+        if is_interpolated:
+            delay += " that the filter knows"
+        covered.append(delay)
+
+    if isinstance(plant, Nonlinear):
+        return f"for {' and '.join(covered)}, {_where(plant)}"
+    if len(plant.corners) > 1:
+        covered.append("every changing mixture of the vertices")
+    if _has_residuals(problem):
+        covered.append("all residuals within their bounds")
+    sentence = f"for {', and '.join(covered)}"
+    if len(plant.corners) == 1 and not _has_residuals(problem):
+        return f"{sentence}."
+    if is_interpolated:
+        sentence += ", whatever the filter's weights"
+    return f"{sentence}. If they describe a nonlinear plant on a box, it holds only while the state stays in the box."
+
+
+def _where(plant: Nonlinear) -> str:
+    walls = [f"{lo:.15g} <= x{i} <= {hi:.15g}" for i, (lo, hi) in enumerate(plant.limits, 1) if min(-lo, hi) < math.inf]
+    if not walls:
+        return "wherever the state goes."
+    return (
+        f"while the state stays in the box {', '.join(walls)}. "
+        "Nothing is claimed after an exit, nor that there is none."
+    )
+
+
+def require_stable(problem: Problem) -> None:
+    """The condition covers no delay and an endless one, so A0 + A1 and A0 must both be stable."""
+    plant, n = problem.plant, problem.sizes["n"]
+    vertices = plant.matrices_at(problem.filter.points) if problem.certificate.method == "paper" else plant.corners
+    for number, M in enumerate(vertices, 1):
+        A0, A1 = M[:n, :n], M[:n, n : 2 * n]
+        need, drifts = "stable", {"A0": A0}
+        if A1.any():
+            need, drifts = "stable for a delay of any length", {"A0 + A1": A0 + A1, "A0": A0}
+        for name, A in drifts.items():
+            if (mode := unstable_mode(A)) is None:
+                continue
+            where = f"at vertex {number} " if isinstance(plant, Vertices) else "at a vertex built from the formulas "
+            if len(vertices) == 1:
+                where = ""
+            cures = ["stabilise the plant", *_smaller_box(plant)]
+            if name == "A0" and A1.any() and not plant.tau_max:
+                cures = ["write x for xd, since there is no delay" if isinstance(plant, Nonlinear) else "add A1 to A0"]
+            raise Infeasible(
+                f"{NO_SOLUTION}: it needs a plant that is {need}, and {where}{name} has the mode {mode_text(mode)}. "
+                f"{_advice(cures)}"
+            )
+
+
+def no_solution(problem: Problem) -> Infeasible | Unverified:
+    """What it means that the solvers found no margin, for a plant whose vertices are stable."""
+    plant, n = problem.plant, problem.sizes["n"]
+    is_paper = problem.certificate.method == "paper"
+    cures = _smaller_box(plant)
+    if isinstance(plant, Vertices) and len(plant.corners) > 1:
+        cures.append("bring the vertices closer together")
+    if _has_residuals(problem):
+        cures.append("lower the residuals' bounds")
+    if plant.corners[:, n + problem.sizes["l"] :, : 2 * n].any():
+        cures.append("weaken the noise")
+    if _reads_the_past(problem):
+        cures.append("weaken the delayed terms")
+        if plant.tau_rate:
+            cures.append("lower tau_rate")
+    if isinstance(problem.filter, Interpolated):
+        cures.append("use the default method" if is_paper else "use the linear filter")
+
+    # With nothing to cure, the plant is linear and stable, and has a certificate.
+    if not cures or any(barely_decays(M[:n, :n]) for M in plant.corners):
+        return too_hard()
+    reason = f"{NO_SOLUTION}, which does not prove that no filter exists"
+    if is_paper and isinstance(plant, Nonlinear):
+        squares = squared_residuals(problem)
+        found = [f"{e} = {float(s) if e == 'alpha' else math.sqrt(s):.3g}" for e, s in squares.items()]
+        reason += f". On this box the residual bounds are {', '.join(found)}"
+    return Infeasible(f"{reason}. {_advice(cures)}")
+
+
+def too_hard() -> Unverified:
+    return Unverified(
+        "the solvers found no witness, but the modes of plant or filter are too far apart or too lightly damped for "
+        "that to be evidence. Leave the fastest modes out of the model, or try another solver"
+    )
+
+
+def _advice(cures: list[str]) -> str:
+    text = ", or ".join(cures)
+    return text[0].upper() + text[1:]
+
+
+def _smaller_box(plant: Any) -> list[str]:
+    """That advice, if the formulas are nonlinear."""
+    if not isinstance(plant, Nonlinear):
+        return []
+    if not any(term.args for entry in plant.entries for _, term in terms(entry.formula)):
+        return []
+    return ["give a smaller box" if np.isfinite(plant.limits).any() else "give a box"]
+
+
+def _has_residuals(problem: Problem) -> bool:
+    return problem.uncertainty is not None and bool(problem.uncertainty.norms())
+
+
+def _reads_the_past(problem: Problem) -> bool:
+    """Whether anything depends on xd. A residual may."""
+    plant, n = problem.plant, problem.sizes["n"]
+    if isinstance(plant, Nonlinear):
+        return any(name.startswith("xd") for entry in plant.entries for name in entry.formula.variables)
+    return bool(plant.corners[:, :, n : 2 * n].any()) or _has_residuals(problem)

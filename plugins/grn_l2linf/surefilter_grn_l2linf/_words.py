@@ -1,0 +1,111 @@
+"""What a guarantee assumes and why a design fails, in words that name only what the problem has."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_root
+from surefilter_grn_l2linf._plant import Hill
+
+ONE_EQUILIBRIUM = "This family needs one equilibrium that attracts every start, unlike a switch or an oscillator"
+
+
+def is_slow(rate: float | None) -> bool:
+    return rate is not None and rate < 1
+
+
+def covered(problem: Problem) -> str:
+    """What the guarantee holds for."""
+    plant = problem.plant
+    clauses = ["every disturbance u that does not foresee the noise"]
+    if all(problem.uncertainty.shape):
+        clauses.append("every Delta(t) of norm at most 1")
+    if not isinstance(plant, Hill):
+        clauses.append("every locally Lipschitz g with g_i(s)/s in [l_lower_i, l_upper_i] for all s")
+
+    delays = []
+    for name, longest, rate in (("tau1", plant.tau1, plant.tau1_rate), ("tau2", plant.tau2, plant.tau2_rate)):
+        if longest and is_slow(rate):
+            delays.append(f"0 <= {name}(t) <= {longest:.15g} with d{name}/dt <= {rate:.15g}")
+        elif longest:
+            delays.append(f"0 <= {name}(t) <= {longest:.15g}")
+    if delays:
+        clauses.append(f"and all deterministic delays {' and '.join(delays)}")
+    return ", ".join(clauses)
+
+
+def blind_halves(plant: Any) -> Iterator[str]:
+    """A warning for each half of the filter that is to estimate something, but has no sensor of its own."""
+    halves = (("mRNA", "protein", "Hm", "C1"), ("protein", "mRNA", "Hp", "C2"))
+    for own, other, estimate, sensor in halves:
+        if plant.rows(estimate).any() and not plant.rows(sensor).any():
+            yield (
+                f"No sensor reads the {own}, and this filter's {own} half never sees the {other} readings. "
+                f"So they add nothing to the {own} estimate. A filter of globlin_h2hinf or lti can use them."
+            )
+
+
+def require_stable(plant: Any) -> None:
+    """Name a growing mode, if a linear network that the guarantee would have to cover has one."""
+    if plant.B[:, plant.kinked_genes()].any():
+        return  # small signals see no linear network
+    for gains in np.unique(plant.gains(), axis=0):
+        A, regulation, translation = _linear_network(plant, gains)
+        for tau1, tau2 in dict.fromkeys([(0, 0), (plant.tau1, plant.tau2)]):
+            mode = unstable_root(A, [(regulation, tau1), (translation, tau2)])
+            if mode is None:
+                continue
+            slopes = f"the regulation's slopes ({', '.join(f'{k:.4g}' for k in gains)})"
+            setting, cure = slopes, "Weaken the feedback"
+            if tau1 or tau2:
+                setting, cure = f"the delays {tau1:.15g} and {tau2:.15g} and {slopes}", f"{cure}, or shorten the delays"
+            if unstable_root(A, []) is not None:
+                cure = "See that A1 and A2 make every species decay"
+            raise Infeasible(
+                f"no certificate of this family can exist: with {setting}, the network has the unstable mode "
+                f"{mode_text(mode)}. {ONE_EQUILIBRIUM}. {cure}"
+            )
+
+
+def no_solution(problem: Problem) -> Infeasible | Unverified:
+    """What it means that the solvers found no margin, for a network in which no growing mode was found."""
+    plant, certificate = problem.plant, problem.certificate
+    lower, upper = plant.sector()
+    has_feedback = (plant.B * (np.abs(lower) + np.abs(upper))).any() and plant.D.any()
+    cures = []
+    if has_feedback:
+        cures.append("weaker feedback")
+    if all(problem.uncertainty.shape):
+        cures.append("less uncertainty")
+    if plant.E1.any() or plant.F1.any():
+        cures.append("less noise")
+    if certificate.method == "paper":
+        cures.append("the default method")
+    elif has_feedback and (plant.tau1 or plant.tau2):
+        cures += ["shorter or slower delays", "a larger r"]
+
+    # With nothing to cure, the network is a stable cascade, and has a certificate.
+    drifts = [sum(_linear_network(plant, gains)) for gains in plant.gains()]
+    if not cures or any(barely_decays(np.asarray(A)) for A in drifts):
+        return too_hard()
+    reason = "this sufficient condition has no solution, which does not prove that no filter exists"
+    if has_feedback:
+        reason += f". {ONE_EQUILIBRIUM}"
+    return Infeasible(f"{reason}. Try {', or '.join(cures)}")
+
+
+def too_hard() -> Unverified:
+    return Unverified(
+        "the solvers found no witness, but the rates of network or filter are too far apart for that to be "
+        "evidence. Slow the fastest species down, or try another solver"
+    )
+
+
+def _linear_network(plant: Any, gains: Any) -> tuple[Any, Any, Any]:
+    """The matrices that multiply (xm, xp) now, after tau1 and after tau2, for g = gains * xp."""
+    zero = np.zeros_like(plant.B)
+    decay = np.block([[-plant.A1, zero], [zero, -plant.A2]])
+    regulation = np.block([[zero, plant.B * gains], [zero, zero]])
+    translation = np.block([[zero, zero], [plant.D, zero]])
+    return decay, regulation, translation

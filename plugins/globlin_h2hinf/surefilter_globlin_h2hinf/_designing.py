@@ -1,9 +1,9 @@
 """Which inequalities to solve, and which of the filters to keep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -15,6 +15,7 @@ from surefilter.plugin import (
     Proof,
     Solver,
     Unverified,
+    barely_decays,
     best_design,
     mildest_design,
     spectral_radius,
@@ -24,15 +25,18 @@ from surefilter_globlin_h2hinf._falsifier import rough_error
 from surefilter_globlin_h2hinf._filter import Interpolated, Linear
 from surefilter_globlin_h2hinf._words import no_solution, require_stable, too_hard
 
+Theorem: TypeAlias = Callable[[Problem, Unknowns, Any], Iterable[Inequality]]
+Recovery: TypeAlias = Callable[[Problem, Mapping[str, Any]], Mapping[str, Any]]
+
 WIDE_GAP = 2  # of a bound over the attained error. The theorem's own caution often explains a smaller one
 
 
 def search(problem: Problem, solver: Solver) -> Proof:
     require_stable(problem)
     try:
-        if problem.filter.given or problem.certificate.method == "paper":
-            return _solved(problem, solver)
-        return _designed(problem, solver)
+        if problem.certificate.method == "paper":
+            return _by_paper(problem, solver)
+        return _analysed(problem, solver) if problem.filter.given else _designed(problem, solver)
     except Infeasible:
         if _cascade_has_certificate(problem, solver):
             raise too_hard() from None
@@ -40,47 +44,56 @@ def search(problem: Problem, solver: Solver) -> Proof:
 
 
 def _designed(problem: Problem, solver: Solver) -> Proof:
-    """The default design: no worse than its rival, and no faster than it need be."""
+    """The default design: no worse than its rivals, and no faster than it need be."""
 
-    def analysed(proof: Proof) -> Proof:
-        return _solved(proof.problem, solver)
-
-    def limited(speed: float | None) -> Proof:
-        proof = _solved(problem, solver, speed)
+    def synthesised(speed: float | None) -> Proof:
+        proof = _solved(problem, solver, partial(theorem.synthesis, speed=speed), theorem.recover)
         if isinstance(problem.filter, Linear):
             return proof
         # The structure of P loses something for this filter, which the analysis of its gains wins back.
-        return solver.best([lambda: proof, partial(analysed, proof)])
+        return solver.best([lambda: proof, partial(_analysed, proof.problem, solver)])
+
+    def about_observer(speed: float | None) -> Proof:
+        return _solved(problem, solver, partial(theorem.about_observer, speed=speed), theorem.recover_about_observer)
+
+    def limited(speed: float) -> Proof:
+        forms = [synthesised, about_observer] if isinstance(problem.filter, Linear) else [synthesised]
+        return solver.best(partial(form, speed) for form in forms)
 
     def is_loose(proof: Proof) -> bool:
-        return _cost(proof) > WIDE_GAP * rough_error(proof.problem, _measure(proof))
+        A0, _ = theorem.centre(problem)
+        return barely_decays(A0) or _cost(proof) > WIDE_GAP * rough_error(proof.problem, _measure(proof))
 
-    without_gain = partial(_solved, _without_gain(problem), solver)
-    rivals = [without_gain]
-    if isinstance(problem.filter, Interpolated):  # the paper's method takes no other
-        rivals.append(partial(_with_papers_gains, problem, solver))
-    best = best_design(partial(limited, None), rivals, is_loose=is_loose, cost=_cost)
+    without_gain = partial(_analysed, _without_gain(problem), solver)
+    if isinstance(problem.filter, Linear):
+        rivals = [partial(about_observer, None), without_gain]
+    else:  # the paper's method takes no other filter
+        rivals = [partial(_with_papers_gains, problem, solver), without_gain]
+    best = best_design(partial(synthesised, None), rivals, is_loose=is_loose, cost=_cost)
     return mildest_design(
         best, limited, fastest_pole=_fastest_pole, plant_rate=problem.plant.rate, without_gain=without_gain, cost=_cost
     )
 
 
-def _solved(problem: Problem, solver: Solver, speed: float | None = None) -> Proof:
-    """One solve. A design by the default method keeps its poles within `speed`, if there is one."""
-    given, fixed = problem.filter.given, problem.certificate.fixed_bounds()
+def _solved(problem: Problem, solver: Solver, chosen: Theorem, recover: Recovery | None = None) -> Proof:
+    """One solve of a theorem that takes gamma^2, which is given or else minimised."""
+    fixed = problem.certificate.fixed_bounds()
 
     def inequalities(problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
-        gamma2 = exact(fixed["hinf"]) ** 2 if fixed else unknown.bound_squared("hinf")
-        if problem.certificate.method == "paper":
-            return theorem.paper(problem, unknown, gamma2)
-        if given:
-            return theorem.analysis(problem, unknown, gamma2)
-        return theorem.synthesis(problem, unknown, gamma2, speed)
+        return chosen(problem, unknown, exact(fixed["hinf"]) ** 2 if fixed else unknown.bound_squared("hinf"))
 
-    def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
-        return {"bounds": fixed, **({} if given else theorem.recover(problem, solution))}
+    def recovered(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+        return {"bounds": fixed, **(recover(problem, solution) if recover else {})}
 
-    return solver.certify(problem, inequalities, recover)
+    return solver.certify(problem, inequalities, recovered)
+
+
+def _analysed(problem: Problem, solver: Solver) -> Proof:
+    return _solved(problem, solver, theorem.analysis)
+
+
+def _by_paper(problem: Problem, solver: Solver) -> Proof:
+    return _solved(problem, solver, theorem.paper, None if problem.filter.given else theorem.recover)
 
 
 def _without_gain(problem: Problem) -> Problem:
@@ -94,15 +107,15 @@ def _without_gain(problem: Problem) -> Problem:
 
 
 def _with_papers_gains(problem: Problem, solver: Solver) -> Proof:
-    papers = _solved(attrs.evolve(problem, certificate=problem.certificate.replace(method="paper")), solver)
-    return _solved(attrs.evolve(problem, filter=papers.problem.filter), solver)
+    papers = _by_paper(attrs.evolve(problem, certificate=problem.certificate.replace(method="paper")), solver)
+    return _analysed(attrs.evolve(problem, filter=papers.problem.filter), solver)
 
 
 def _cascade_has_certificate(problem: Problem, solver: Solver) -> bool:
     """A stable linear filter has a finite gain if estimating zero has, since it does not act on the plant."""
     if isinstance(problem.filter, Linear) and problem.filter.given and not problem.certificate.fixed_bounds():
         with suppress(Infeasible, Unverified):
-            _solved(_without_gain(problem), solver)
+            _analysed(_without_gain(problem), solver)
             return True
     return False
 

@@ -27,7 +27,7 @@ from surefilter.lmi import (
     trace,
     zeros,
 )
-from surefilter.plugin import Problem
+from surefilter.plugin import Array, Problem
 from surefilter_globlin_h2hinf._filter import Interpolated
 from surefilter_globlin_h2hinf._plant import Nonlinear
 from surefilter_globlin_h2hinf._uncertainty import Residuals
@@ -46,12 +46,15 @@ class Frame:
     conditions: Sequence[Inequality]
 
 
-def frame(problem: Problem, unknown: Unknowns, order: int, gamma2: Any) -> Frame:
+def frame(problem: Problem, unknown: Unknowns, order: int, gamma2: Any, *, by_error: bool = False) -> Frame:
+    """With `by_error`, the second signal is x - xh in place of xh."""
     plant, n, half = problem.plant, problem.sizes["n"], problem.plant.shape[0] // 2
     channels = [*plant.enclosure.channels, *(problem.uncertainty or Residuals()).channels(plant)]
     late = order if isinstance(problem.filter, Interpolated) else 0
     widths = {f"w{r}": channel.E.shape[1] for r, channel in enumerate(channels)}
     x, xh, xd, xhd, v, *w = signals(x=n, xh=order, xd=n, xhd=late, v=problem.sizes["nv"], **widths)
+    if by_error:
+        xh = x - xh
     z, Q = stack(x, xd, v), unknown.symmetric("Q", n + late)
     lambdas = [unknown.scalar(f"lambda{r + 1}") for r in range(len(channels))]
 
@@ -132,6 +135,44 @@ def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(problem.filter, Interpolated):
         return found | {"L": [np.linalg.solve(P2, solution[f"Y{j + 1}"]) for j in range(problem.sizes["m"])]}
     return found | {"Af": np.linalg.solve(P2, solution["Z"]), "Bf": np.linalg.solve(P2, solution["Y"])}
+
+
+def centre(problem: Problem) -> tuple[Array, Array]:
+    """A0 and Q0 at the mean of the vertices."""
+    n, l = problem.sizes["n"], problem.sizes["l"]
+    M = problem.plant.corners.mean(axis=0)
+    return M[:n, :n], M[n : n + l, :n]
+
+
+def about_observer(
+    problem: Problem, unknown: Unknowns, gamma2: Any, speed: float | None = None
+) -> Iterator[Inequality]:
+    """`synthesis` for the linear filter, in unknowns that are small where it is nearly an observer.
+
+    V = sq(x, X) + sq(e, P2) for e = x - xh, Af = A0 - Bf Q0 + P2^-1 Z and Cf = G + C. If the state is far larger
+    than the error, `synthesis` needs large terms to cancel beyond a solver's accuracy. Here they never arise.
+    """
+    n, l, G = problem.sizes["n"], problem.sizes["l"], problem.plant.G
+    s = frame(problem, unknown, n, gamma2, by_error=True)
+    e = s.x - s.xh
+    A0, Q0 = map(exact, centre(problem))
+    X, P2 = unknown.symmetric("X", n), unknown.symmetric("P2", n)
+    Z, Y, C = unknown.full("Z", n, n), unknown.full("Y", n, l), unknown.full("C", len(G), n)
+    yield from (X > 0, *s.conditions, *cost(problem, unknown, X + P2, s.Q))
+    for F, H in s.vertices:
+        P2de = P2 @ (F[:n] - A0 @ s.xh) - Y @ (F[n:] - Q0 @ s.xh) - Z @ s.xh
+        noise = sq(H[:n], X) + sq(P2 @ H[:n] - Y @ H[n:], inv(P2))
+        yield s.Phi + sq(G @ e - C @ s.xh) + He(s.x.T @ X @ F[:n]) + He(e.T @ P2de) + noise < 0
+    if speed is not None:
+        yield sq((P2 @ A0 - Y @ Q0 + Z) / exact(speed), inv(P2)) < P2
+
+
+def recover_about_observer(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+    X, P2 = solution["X"], solution["P2"]
+    A0, Q0 = centre(problem)
+    Bf = np.linalg.solve(P2, solution["Y"])
+    Af = A0 - Bf @ Q0 + np.linalg.solve(P2, solution["Z"])
+    return {"Af": Af, "Bf": Bf, "Cf": problem.plant.G + solution["C"], "P": np.block([[X + P2, -P2], [-P2, P2]])}
 
 
 def squared_residuals(problem: Problem) -> dict[str, Fraction]:

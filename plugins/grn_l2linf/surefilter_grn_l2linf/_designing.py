@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import partial
 
 import attrs
+from scipy.linalg import block_diag
 
 from surefilter.plugin import (
     Infeasible,
@@ -11,6 +12,7 @@ from surefilter.plugin import (
     Proof,
     Solver,
     Unverified,
+    barely_decays,
     best_design,
     mildest_design,
     spectral_radius,
@@ -52,20 +54,24 @@ def _designed(problem: Problem, solver: Solver) -> Proof:
     """The default design: no worse than its rivals, and no faster than it need be."""
 
     def is_loose(proof: Proof) -> bool:
-        return proof.bounds["energy_to_peak"] > WIDE_GAP * rough_error(proof.problem)
+        is_stiff = barely_decays(-block_diag(problem.plant.A1, problem.plant.A2))
+        return is_stiff or proof.bounds["energy_to_peak"] > WIDE_GAP * rough_error(proof.problem)
 
-    limited = partial(_synthesised, problem, solver)
+    def limited(speed: float) -> Proof:
+        return solver.best(partial(_synthesised, problem, solver, speed, centred=centred) for centred in (False, True))
+
     zero = partial(_estimating_zero, problem, solver)
-    rivals = [zero]
+    rivals = [partial(_synthesised, problem, solver, centred=True), zero]
     if _has_slow_delays(problem):
         rivals.append(partial(_with_papers_filter, problem, solver))
-    best = best_design(limited, rivals, is_loose=is_loose)
+    best = best_design(partial(_synthesised, problem, solver), rivals, is_loose=is_loose)
     _, plant_rate = problem.plant.rates()
     return mildest_design(best, limited, fastest_pole=_fastest_pole, plant_rate=plant_rate, without_gain=zero)
 
 
-def _synthesised(problem: Problem, solver: Solver, speed: float | None = None) -> Proof:
-    return solver.certify(problem, partial(theorem.synthesis, speed=speed), theorem.recover)
+def _synthesised(problem: Problem, solver: Solver, speed: float | None = None, *, centred: bool = False) -> Proof:
+    synthesis = partial(theorem.synthesis, speed=speed, centred=centred)
+    return solver.certify(problem, synthesis, partial(theorem.recover, centred=centred))
 
 
 def _estimating_zero(problem: Problem, solver: Solver) -> Proof:

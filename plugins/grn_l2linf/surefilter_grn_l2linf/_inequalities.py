@@ -85,10 +85,13 @@ def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     yield peak(problem, unknown, P, Hmf, Hpf)
 
 
-def synthesis(problem: Problem, unknown: Unknowns, speed: float | None = None) -> Iterator[Inequality]:
+def synthesis(
+    problem: Problem, unknown: Unknowns, speed: float | None = None, centred: bool = False
+) -> Iterator[Inequality]:
     """`analysis` for P = blockdiag(Y, Wm, Wp), with [Ah Bh] = Wm [Af Bf] and [Ch Dh] = Wp [Cf Df].
 
     With a `speed`, Af' Wm Af < speed^2 Wm keeps the poles within that distance of the origin, and likewise for Cf.
+    If `centred`, the unknowns are measured from the observer of each half: see `centres`.
     """
     z, n = signals_of(problem), problem.sizes["n"]
     pm, pp, rm, rp = (len(problem.plant.rows(key)) for key in ("C1", "C2", "Hm", "Hp"))
@@ -99,23 +102,35 @@ def synthesis(problem: Problem, unknown: Unknowns, speed: float | None = None) -
         Y = unknown.symmetric("Y", 2 * n)
     Wm, Ah, Bh = unknown.symmetric("Wm", n), unknown.full("Ah", n, n), unknown.full("Bh", n, pm)
     Wp, Ch, Dh = unknown.symmetric("Wp", n), unknown.full("Ch", n, n), unknown.full("Dh", n, pp)
+    (Am, Cm, Hm), (Ap, Cp, Hp) = (map(exact, half) for half in centres(problem, centred))
     Phi = (
         He(stack(m.x, p.x).T @ Y @ stack(m.f, p.f))
         + sq(stack(m.s, 0 * p.s), Y)
         + sq(stack(0 * m.s, p.s), Y)
-        + He(m.e.T @ (Wm @ m.f - Ah @ m.xf - Bh @ m.c))
-        + He(p.e.T @ (Wp @ p.f - Ch @ p.xf - Dh @ p.c))
+        + He(m.e.T @ (Wm @ (m.f - Am @ m.xf) - Ah @ m.xf - Bh @ (m.c - Cm @ m.xf)))
+        + He(p.e.T @ (Wp @ (p.f - Ap @ p.xf) - Ch @ p.xf - Dh @ (p.c - Cp @ p.xf)))
     )
     rest = yield from common(problem, unknown, z)
     yield Phi + rest + sq(Wm @ m.s - Bh @ m.n, inv(Wm)) + sq(Wp @ p.s - Dh @ p.n, inv(Wp)) < 0
-    Hmf, Hpf = unknown.full("Hmf", rm, n), unknown.full("Hpf", rp, n)
+    Hmf, Hpf = Hm + unknown.full("Hmf", rm, n), Hp + unknown.full("Hpf", rp, n)
     yield peak(problem, unknown, blockdiag(Y, Wm, Wp), Hmf, Hpf)
     if speed is not None:
-        yield sq(Ah / exact(speed), inv(Wm)) < Wm
-        yield sq(Ch / exact(speed), inv(Wp)) < Wp
+        yield sq((Wm @ Am - Bh @ Cm + Ah) / exact(speed), inv(Wm)) < Wm
+        yield sq((Wp @ Ap - Dh @ Cp + Ch) / exact(speed), inv(Wp)) < Wp
 
 
-def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+def centres(problem: Problem, centred: bool) -> list[tuple[Array, Array, Array]]:
+    """For each half, the (A, C, H) with Af = A - Bf C + Wm^-1 Ah, and H added to Hmf. Zero unless `centred`.
+
+    If the state is far larger than the error, the best filter is nearly an observer. Measured from 0, its unknowns
+    must then cancel the plant's terms beyond a solver's accuracy.
+    """
+    plant = problem.plant
+    halves = [(-plant.A1, plant.rows("C1"), plant.rows("Hm")), (-plant.A2, plant.rows("C2"), plant.rows("Hp"))]
+    return halves if centred else [(0 * A, 0 * C, 0 * H) for A, C, H in halves]
+
+
+def recover(problem: Problem, solution: Mapping[str, Any], centred: bool = False) -> dict[str, Any]:
     Wm, Wp = solution["Wm"], solution["Wp"]
     if is_paper(problem):
         P = {"Pm": block_diag(solution["Ym"], Wm), "Pp": block_diag(solution["Yp"], Wp)}
@@ -123,7 +138,10 @@ def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
         P = {"P": block_diag(solution["Y"], Wm, Wp)}
     products = {"Af": (Wm, "Ah"), "Bf": (Wm, "Bh"), "Cf": (Wp, "Ch"), "Df": (Wp, "Dh")}
     matrices = {name: np.linalg.solve(W, solution[hat]) for name, (W, hat) in products.items()}
-    matrices |= {name: solution[name] for name in ("Hmf", "Hpf")}
+    (Am, Cm, Hm), (Ap, Cp, Hp) = centres(problem, centred)
+    matrices["Af"] += Am - matrices["Bf"] @ Cm
+    matrices["Cf"] += Ap - matrices["Df"] @ Cp
+    matrices |= {"Hmf": Hm + solution["Hmf"], "Hpf": Hp + solution["Hpf"]}
     return P | {name: M if M.size else None for name, M in matrices.items()}
 
 

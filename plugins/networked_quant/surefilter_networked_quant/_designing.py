@@ -11,16 +11,24 @@ from surefilter_networked_quant import _inequalities as theorem
 from surefilter_networked_quant._falsifier import rough_error
 from surefilter_networked_quant._filter import Linear
 
-WIDE_GAP = 1.1  # of a bound over the attained error. A well-solved design is usually within 1 %
+WIDE_GAP = 1.02  # of a bound over the attained error. A well-solved design is usually within 1 %
 
 
 def designed(problem: Problem, solver: Solver) -> Proof:
     def is_loose(proof: Proof) -> bool:
         return proof.bounds["hinf"] > WIDE_GAP * rough_error(proof.problem)
 
+    def synthesised(centred: bool) -> Proof:
+        synthesis = partial(theorem.augmented, centred=centred)
+        return solver.certify(problem, synthesis, partial(theorem.recover_augmented, centred=centred))
+
     return best_design(
-        partial(solver.certify, problem, theorem.augmented, theorem.recover_augmented),
-        [partial(_estimating_zero, problem, solver), partial(_with_papers_filter, problem, solver)],
+        partial(synthesised, centred=False),
+        [
+            partial(synthesised, centred=True),
+            partial(_estimating_zero, problem, solver),
+            partial(_with_papers_filter, problem, solver),
+        ],
         is_loose=is_loose,
         analysed=lambda proof: solver.certify(proof.problem, theorem.analysis),
     )

@@ -45,8 +45,28 @@ def received(problem: Problem, s: Matrix, d: Matrix) -> tuple[Matrix, list[tuple
     return mean, [(p0 * pd / (1 - pl), s - d), (pl / (1 - pl), mean)]
 
 
-def augmented(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
-    """The late sample is a state, sensor and quantiser share one sector, and V = sq(xi, X) + sq(e, Y)."""
+def centre(problem: Problem, centred: bool) -> tuple[Matrix, Matrix, Matrix]:
+    """The maps from xi to its next value, to the mean of what arrives, and to z, at mid-sector. Zero unless `centred`.
+
+    If the state is far larger than the error, the best filter is nearly their observer. Measured from 0, its
+    unknowns must then cancel the plant's terms beyond a solver's accuracy.
+    """
+    plant = problem.plant
+    n, _, p, late = sizes(problem)
+    if not centred:
+        return zeros(n + late, n + late), zeros(p, n + late), zeros(len(plant.L), n + late)
+    x, d = signals(x=n, d=late)
+    lo, hi = problem.uncertainty.gains()
+    s = diag((hi + lo) / 2) @ (plant.C @ x)
+    mean, _ = received(problem, s, d)
+    return stack(plant.A @ x, s[:late]), mean, plant.L @ x
+
+
+def augmented(problem: Problem, unknown: Unknowns, centred: bool = False) -> Iterator[Inequality]:
+    """The late sample is a state, sensor and quantiser share one sector, and V = sq(xi, X) + sq(e, Y).
+
+    With (A0, C0, L0) from `centre`, the filter is Bf = Y^-1 U, Af = A0 - Bf C0 + Y^-1 W and L0 - Df C0 + Cf.
+    """
     plant = problem.plant
     n, m, p, late = sizes(problem)
     N, r = n + late, len(plant.L)
@@ -60,17 +80,25 @@ def augmented(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
     s = diag((hi + lo) / 2) @ y + diag((hi - lo) / 2) @ u
     mean, spread = received(problem, s, d)
     nxt, nz = stack(plant.A @ x + plant.B @ v, s[:late]), stack(plant.E @ x + plant.G @ v, 0 * d)
-    R0 = Y @ nxt - W @ (xi - e) - U @ (mean + plant.D @ v)
-    Rz = plant.L @ x - Cf @ (xi - e) - Df @ (mean + plant.D @ v)
+    A0, C0, L0 = centre(problem, centred)
+    xf = xi - e
+    innovation = mean + plant.D @ v - C0 @ xf
+    R0 = Y @ (nxt - A0 @ xf) - W @ xf - U @ innovation
+    Rz = plant.L @ x - L0 @ xf - Cf @ xf - Df @ innovation
     top = sq(nxt, X) + sq(nz, X + Y) - sq(xi, X) - sq(e, Y) + sq(y, T) - sq(u, T)
     variance = sum(weight * (sq(U @ c, inv(Y)) + sq(Df @ c)) for weight, c in spread)
     yield top + sq(R0, inv(Y)) + variance + sq(Rz) < unknown.bound_squared("hinf") * sq(v)
     yield X > 0
 
 
-def recover_augmented(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
+def recover_augmented(problem: Problem, solution: Mapping[str, Any], centred: bool = False) -> dict[str, Any]:
     X, Y, W, U = (solution[name] for name in "XYWU")
-    return {"Af": np.linalg.solve(Y, W), "Bf": np.linalg.solve(Y, U), "P": np.block([[X + Y, -Y], [-Y, Y]])}
+    A0, C0, L0 = (M.rounded() for M in centre(problem, centred))
+    Bf = np.linalg.solve(Y, U)
+    Cf = L0 + solution["Cf"]
+    if problem.filter.feedthrough:
+        Cf -= solution["Df"] @ C0
+    return {"Af": A0 - Bf @ C0 + np.linalg.solve(Y, W), "Bf": Bf, "Cf": Cf, "P": np.block([[X + Y, -Y], [-Y, Y]])}
 
 
 def sector(problem: Problem, x: Matrix, f: Matrix, q: Matrix, eps: Any) -> tuple[Matrix, Matrix]:

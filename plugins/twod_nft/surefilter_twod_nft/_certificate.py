@@ -185,8 +185,9 @@ def _explained(failure: Infeasible | Unverified, problem: Problem, solver: Solve
         cures.append("less uncertainty")
     if _has_delays(problem):
         cures.append("weaker delayed terms")
-    cures.append("the default method" if problem.certificate.method == "paper" else 'method = "paper"')
-    advice = f"Try {', or '.join(cures)}"
+    if problem.certificate.method == "paper":
+        cures.append("the default method")
+    advice = f"Try {', or '.join(cures) or 'a plant that is further from instability'}"
 
     too_hard = Unverified(f"the solvers found no witness so near the limit of stability. {advice}")
     if is_near_the_edge(problem):

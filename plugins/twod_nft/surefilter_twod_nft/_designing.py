@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from surefilter.plugin import Problem, Proof, Solver, best_design
+from surefilter_twod_nft import _centred
 from surefilter_twod_nft._falsifier import rough_error
 from surefilter_twod_nft._filter import FullOrder
 
@@ -31,9 +32,12 @@ def best_of_rivals(
     n, p, r = (problem.sizes[name] for name in "npr")
     A, B = np.zeros((n, n)), np.zeros((n, p))
     zero = attrs.evolve(problem, filter=FullOrder(Af1=A, Af2=A, Bf1=B, Bf2=B, Cf=np.zeros((r, n))))
+    rivals: list[Callable[[], Proof]] = [partial(certified, zero, solver), with_papers_filter]
+    if len(problem.certificate.measures) == 1:
+        rivals.insert(0, partial(solver.certify, problem, _centred.synthesis, _centred.recover))
     return best_design(
         partial(designed, problem, solver),
-        [partial(certified, zero, solver), with_papers_filter],
+        rivals,
         is_loose=is_loose,
         analysed=lambda proof: certified(proof.problem, solver),
         cost=cost,

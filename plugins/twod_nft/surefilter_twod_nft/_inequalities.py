@@ -29,6 +29,7 @@ class Gains(NamedTuple):
     U2: Any
     Cf: Any
     weight: float | None = None
+    centred: bool = False  # see `Stencil`
 
 
 class Site(NamedTuple):
@@ -48,9 +49,14 @@ class Site(NamedTuple):
 
 
 class Stencil:
-    """The stacked vector v, which begins with X. q and t have a size for each of the sites 1 and 2."""
+    """The stacked vector v, which begins with X. q and t have a size for each of the sites 1 and 2.
 
-    def __init__(self, corners: list[Vertex], nf: int, q: tuple[int, int], t: tuple[int, int]) -> None:
+    If `centred`, v holds x + f in place of each f. That is the error of a designed filter that is nearly an observer.
+    """
+
+    def __init__(
+        self, corners: list[Vertex], nf: int, q: tuple[int, int], t: tuple[int, int], centred: bool = False
+    ) -> None:
         (n, m), p = corners[0].B1.shape, len(corners[0].Delta)
         nd1, nd2 = (n * any(getattr(V, name).any() for V in corners) for name in ("Ad1", "Ad2"))
         self.x, self.f, *sites, self.xd1, self.xd2, self.q1, self.q2, self.t1, self.t2 = signals(
@@ -59,6 +65,10 @@ class Stencil:
         )  # fmt: skip
         self.s1, self.s2 = Site(*sites[:4]), Site(*sites[4:])
         self.X, self.size = stack(self.x, self.f), self.x.shape[1]
+        self.entries1, self.entries2 = stack(*self.s1), stack(*self.s2)  # each site's part of v
+        if centred:
+            self.f = self.f - self.x
+            self.s1, self.s2 = (s._replace(f=s.f - s.x) for s in (self.s1, self.s2))
 
     def rx(self, V: Vertex) -> Matrix:
         s1, s2, xd1, xd2 = self.s1, self.s2, self.xd1, self.xd2
@@ -74,10 +84,13 @@ class Stencil:
 def split(corners: list[Vertex], gains: Gains, measure: str, shared: Unknowns) -> Iterator[Inequality]:
     """The default. Each site is once a 1 and once a 2, so the terms in S cancel along an anti-diagonal."""
     unknown, (p, q), r = shared.scope(measure), corners[0].Delta.shape, len(corners[0].L)
-    v = Stencil(corners, len(gains.H3), q=(0, q), t=(0, r * (measure == "hinf")))
-    s1, s2, X2, loop = stack(*v.s1), stack(*v.s2), stack(v.s2.x, v.s2.f), stack(*v.s2, v.q2)
+    v = Stencil(corners, len(gains.H3), q=(0, q), t=(0, r * (measure == "hinf")), centred=gains.centred)
+    s1, s2 = v.entries1, v.entries2
+    X2, loop = s2[: len(v.X)], stack(s2, v.q2)
     Zx, Zd = unknown.full("Zx", v.size, len(v.x)), unknown.full("Zd", len(loop), q + p)
     Zf = unknown.full("Zf", v.size, len(v.f)) if gains.weight is None else gains.weight * (v.x + v.f).T
+    if gains.centred:  # then the large parts of Zx rx + Zf rf cancel by themselves
+        Zx += Zf @ gains.H3
 
     for number, V in enumerate(corners, 1):
         own = unknown.scope(str(number))
@@ -134,7 +147,10 @@ def peak(V: Vertex, gains: Gains, M: Matrix, unknown: Unknowns) -> Inequality:
     """sq(e) < mu sq(X, M)."""
     x, f, t = signals(x=len(V.A1), f=len(gains.H3), t=len(V.L))
     mu = unknown.bound_squared("energy_to_peak")
-    return He(t.T @ (V.L @ x - gains.Cf @ f)) - mu * sq(t) < sq(stack(x, f), M)
+    X = stack(x, f)
+    if gains.centred:
+        f = f - x
+    return He(t.T @ (V.L @ x - gains.Cf @ f)) - mu * sq(t) < sq(X, M)
 
 
 METHODS = {"split": split, "paper": paper}

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from hypothesis import assume
 from hypothesis import strategies as st
 
 from surefilter import Polytope, Problem
@@ -96,9 +97,11 @@ def random_problems(draw, stable=True):
 @st.composite
 def awkward_problems(draw):
     """A wave that barely decays."""
-    A1, A2 = draw(matrices(2, 2)), draw(matrices(2, 2))
+    A1, A2 = draw(dynamics(2, discrete=True)), draw(matrices(2, 2))
     waves = A1 + np.exp(1j * np.linspace(0, np.pi, 721))[:, None, None] * A2
-    scale = (1 - draw(st.sampled_from([1e-2, 1e-3, 1e-4]))) / np.abs(np.linalg.eigvals(waves)).max()
+    growth = np.abs(np.linalg.eigvals(waves)).max()
+    assume(growth > 0.1)
+    scale = (1 - draw(st.sampled_from([1e-2, 1e-3, 1e-4]))) / growth
     shapes = {"B1": (2, 2), "B2": (2, 2), "C": (1, 2), "D": (1, 2), "L": (1, 2)}
     others = {name: draw(matrices(*shape)) for name, shape in shapes.items()}
     plant = FornasiniMarchesini(A1=scale * A1, A2=scale * A2, **others)

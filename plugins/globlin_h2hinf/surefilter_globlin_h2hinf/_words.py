@@ -57,17 +57,15 @@ def require_stable(problem: Problem) -> None:
     vertices = plant.matrices_at(problem.filter.points) if problem.certificate.method == "paper" else plant.corners
     for number, M in enumerate(vertices, 1):
         A0, A1 = M[:n, :n], M[:n, n : 2 * n]
-        need, drifts = "stable", {"A0": A0}
-        if A1.any():
-            need, drifts = "stable for a delay of any length", {"A0 + A1": A0 + A1, "A0": A0}
-        for name, A in drifts.items():
+        need = "stable for a delay of any length" if A1.any() else "stable"
+        for name, A in {"A0 + A1": A0 + A1, "A0": A0}.items():
             if (mode := unstable_mode(A)) is None:
                 continue
             where = f"at vertex {number} " if isinstance(plant, Vertices) else "at a vertex built from the formulas "
             if len(vertices) == 1:
                 where = ""
             cures = ["stabilise the plant", *_smaller_box(plant)]
-            if name == "A0" and A1.any() and not plant.tau_max:
+            if name == "A0" and not plant.tau_max:
                 cures = ["write x for xd, since there is no delay" if isinstance(plant, Nonlinear) else "add A1 to A0"]
             raise Infeasible(
                 f"{NO_SOLUTION}: it needs a plant that is {need}, and {where}{name} has the mode {mode_text(mode)}. "

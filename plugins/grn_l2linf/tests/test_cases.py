@@ -110,7 +110,7 @@ def test_the_papers_condition_needs_bounded_rates():
 def test_a_delay_that_makes_the_network_ring_is_named():
     design = sf.design(changed("autorepressor_r3", tau1=3, tau2=3))
     assert design.status == "infeasible"
-    assert "no filter can exist: with the delays 3 and 3" in design.reason
+    assert "no certificate of this family can exist: with the delays 3 and 3" in design.reason
 
 
 def test_the_inequalities_alone_refuse_what_the_delay_makes_unstable():

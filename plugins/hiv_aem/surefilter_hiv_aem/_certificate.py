@@ -193,9 +193,9 @@ def _provisos(plant: Any) -> list[str]:
 
 
 def _residual_bound(name: str, constant: float, growth: float) -> str:
-    if growth:
-        return f"|{name}|^2 <= {constant:.15g} + {growth:.15g} |x|^2"
-    return f"|{name}|^2 <= {constant:.15g}" if constant else f"{name} = 0"
+    if not constant and not growth:
+        return f"{name} = 0"
+    return f"|{name}|^2 <= {constant:.15g} + {growth:.15g} |x|^2"
 
 
 def _hidden(plant: Any, mode: complex) -> str:

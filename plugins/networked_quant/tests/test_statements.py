@@ -1,0 +1,40 @@
+"""What is said around a bound is true, and a default design is a sensible one."""
+
+import numpy as np
+import pytest
+
+import surefilter as sf
+from surefilter.plugin import Solver
+from surefilter_networked_quant import Channel, Hinf, Stochastic, _designing
+
+SCALAR = {"B": [[1, 0]], "C": 1, "D": [[0, 0.1]], "L": 1}
+
+
+def test_an_unstable_plant_is_not_said_to_have_no_filter():
+    reason = sf.design(sf.Problem(Stochastic(A=1, **SCALAR))).reason
+    assert "no certificate of this family can exist" in reason
+    assert "E" not in reason
+
+
+def test_the_guarantee_has_only_the_clauses_that_apply():
+    guarantee = sf.design(sf.Problem(Stochastic(A=0.5, **SCALAR), Channel(loss_probability=0.1))).guarantee
+    assert "does not foresee" in guarantee
+    assert "lost with probability 0.1" in guarantee
+    assert not any(word in guarantee for word in ("late", "quantiser", "sector"))
+
+
+def test_a_mode_near_the_edge_costs_a_measured_state_nothing():
+    plant = Stochastic(A=[[1 - 1e-6, 1], [0, 0.5]], B=[[0, 0], [1, 0]], C=[[1, 0]], D=[[0, 0.1]], L=[[1, 0]])
+    design = sf.design(sf.Problem(plant))
+    assert design.bounds["hinf"] <= 1.05 * design.lower_bounds["hinf"] < 3
+
+
+def test_the_rivals_have_the_shape_of_a_design_and_their_own_bounds():
+    problem = sf.Problem(Stochastic(A=0.5, **SCALAR), Channel(delay_probability=0.2))
+    default = sf.design(problem)
+    paper = sf.design(sf.Problem(problem.plant, problem.uncertainty, certificate=Hinf(method="paper")))
+    zero, papers = (rival(problem, Solver()) for rival in (_designing._estimating_zero, _designing._with_papers_filter))
+    assert zero.bounds["hinf"] == pytest.approx(2, rel=2e-3)
+    assert papers.bounds["hinf"] <= paper.bounds["hinf"]
+    for proof in (zero, papers):
+        assert list(map(np.shape, proof.problem.filter.values())) == list(map(np.shape, default.filter.values()))

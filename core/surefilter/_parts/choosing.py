@@ -3,6 +3,7 @@
 Every candidate is a Proof, so nothing here is trusted. A poor choice gives a larger bound, and never a false one.
 """
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias, TypeVar
 
@@ -19,7 +20,9 @@ Trial = TypeVar("Trial")
 
 EXTREME = 200  # a filter whose fastest pole is this many times the plant's is worth slowing down
 AFFORDABLE = 1.009  # times the least bound: under 1 %, with room for the solvers' tolerance
-STRIDE = 10**0.5  # from one limit on the poles to the next
+LEAST_STRIDE = 10**0.5  # from one limit on the poles to the next
+MOST_STRIDES = 10  # from the plant's rate to the extreme pole
+CLOSE_ENOUGH = 2  # the ratio of two limits between which no milder design is sought
 LEAST_DECAY = 1e-4  # of the fastest mode. With a slower decay, a solver may take a thin margin for none
 
 
@@ -86,12 +89,20 @@ def mildest_design(
     if without_gain is not None and (blind := if_affordable(without_gain)):
         return blind
     # Upwards, since the solvers are least reliable at the highest limits, and would mislead a bisection.
-    speed = STRIDE * plant_rate
-    while speed < extreme and seconds_left():
-        if milder := within(speed):
-            return within(speed / STRIDE**0.5) or milder
-        speed *= STRIDE
-    return proof
+    stride = max(LEAST_STRIDE, (extreme / plant_rate) ** (1 / MOST_STRIDES))
+    too_slow = plant_rate
+    while (milder := within(stride * too_slow)) is None:
+        too_slow *= stride
+        if stride * too_slow >= extreme or not seconds_left():
+            return proof
+    fast_enough = stride * too_slow
+    while fast_enough > CLOSE_ENOUGH * too_slow:
+        middle = math.sqrt(too_slow * fast_enough)
+        if (slower := within(middle)) is None:
+            too_slow = middle
+        else:
+            milder, fast_enough = slower, middle
+    return milder
 
 
 def in_time(trials: Iterable[Trial]) -> Iterator[Trial]:

@@ -63,7 +63,7 @@ def test_the_guarantee_has_only_the_clauses_that_apply():
 
 
 def test_advice_names_only_what_the_plant_has():
-    design = designed(Vertices(A0=-1, B=1, C0=2, Q0=1, tau_max=0))
+    design = designed(Vertices(A0=-1, B=1, C0=2, Q0=1, G=1, tau_max=0))
     assert design.status == "infeasible"
     assert design.reason.endswith("Weaken the noise")
     unstable = designed(Nonlinear(f="x1", g=1, q="x1", G=1, tau_max=0)).reason

@@ -19,6 +19,7 @@ from surefilter.plugin import (
 )
 from surefilter_grn_l2linf import _inequalities as theorem
 from surefilter_grn_l2linf._falsifier import rough_error
+from surefilter_grn_l2linf._filter import FullOrder
 from surefilter_grn_l2linf._words import is_slow, no_solution, require_stable, too_hard
 
 WIDE_GAP = 3  # of a bound over a rough attained error. The theorem's own caution often explains a smaller one
@@ -75,7 +76,7 @@ def _synthesised(problem: Problem, solver: Solver, speed: float | None = None, *
 
 
 def _estimating_zero(problem: Problem, solver: Solver) -> Proof:
-    return solver.certify(attrs.evolve(problem, filter=problem.filter.zero(problem)), theorem.analysis)
+    return solver.certify(attrs.evolve(problem, filter=FullOrder().zero(problem)), theorem.analysis)
 
 
 def _with_papers_filter(problem: Problem, solver: Solver) -> Proof:

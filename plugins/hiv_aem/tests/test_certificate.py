@@ -154,7 +154,7 @@ def test_infeasible_names_the_mode():
         ({"A": [[0, 1], [-1, 0]], "C": [1, 0], "c2": 1}, 2.01),
         ({"A": [[-1, 1], [0, -2]], "C": [1, 0], "eta": 1, "c2": 1}, 1e-6),
         ({"A": [[-1, 1], [0, -2]], "C": [1, 0], "B": [1, 0], "eta": 1, "c0": 1}, 1),
-        ({"A": -1, "C": 1, "sigma": 1, "c0": 100, "c2": 0.01}, 0.1002),
+        ({"A": -1, "C": 1, "sigma": 1, "c0": 100, "c2": 0.01}, 0.101),  # the mildest gain within 1 % of the limit, 0.1
         ({"A": -1e-12, "C": 1, "eta": 1e-3, "c0": 1}, 0.013),
     ],
     ids=["marginal", "oscillator", "undriven", "half driven", "best gain infinite", "far from the plant's rate"],

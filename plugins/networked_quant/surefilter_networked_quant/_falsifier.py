@@ -11,6 +11,7 @@ To find a bad feedback, Newton's method is run on the Riccati equation of the H-
 if it stops early, the value is smaller, but still attained.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import TypeAlias
@@ -45,23 +46,25 @@ def worst_case(problem: Problem) -> WorstCase:
     Its details replay it: from rest, v is `impulse` at the step `impulse_phase`. At each later step k it is
     feedback[k % phases] [x; d; xf]. The sensors' gains at step k are gains[k % phases].
     """
-    return _worst_of(problem, most_periods=None)
+    return _worst_of(problem, most_periods=None, enough=math.inf)
 
 
-def rough_error(problem: Problem) -> float:
-    """The largest error with all gains low or all high. It only guides a design."""
-    return _worst_of(problem, most_periods=2).value
+def attains(problem: Problem, level: float) -> bool:
+    """Whether the error is found to reach this level with all gains low or all high. It only guides a design."""
+    return _worst_of(problem, most_periods=2, enough=level).value >= level
 
 
-def _worst_of(problem: Problem, most_periods: int | None) -> WorstCase:
+def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> WorstCase:
     channel = problem.uncertainty
     low = (1 - channel.delta) * channel.K1
     high = (1 + channel.delta) * channel.K2
     units = natural_units(Step.of(problem, high))
 
-    search = _Search(units)
+    search = _Search(units, enough)
     for period in in_time(islice(_periods(problem, low, high, units), most_periods)):
         search.improve(period)
+        if search.is_done():
+            break
     return search.best
 
 
@@ -107,16 +110,20 @@ class _Search:
     A feedback is (phases, m, order), and acts on the state divided by its `units`.
     """
 
-    def __init__(self, units: Array) -> None:
+    def __init__(self, units: Array, enough: float) -> None:
         self.units = units
+        self.enough = enough
         self.best = WorstCase(0, "no disturbance was found that reaches the error")
+
+    def is_done(self) -> bool:
+        return self.best.value >= self.enough or not seconds_left()
 
     def improve(self, period: Period) -> None:
         """Newton's method at a level just above the best value so far. It settles once that is above the norm."""
         feedback = np.zeros((len(period), period[0].disturbances, period[0].order))
         energies = self.evaluate(period, feedback)
         for _ in range(MOST_NEWTON_STEPS):
-            if energies is None or self.best.value == 0 or not seconds_left():
+            if energies is None or self.best.value == 0 or self.is_done():
                 return
             level = self.best.value * (1 + ACCURACY)
             change = _newton_feedback(energies, level, period[0].order) - feedback
@@ -139,7 +146,7 @@ class _Search:
                 unstable_share = share
             else:
                 stable_share, stable_energies = share, energies
-            if unstable_share - stable_share <= NEAR_EDGE * stable_share or not seconds_left():
+            if unstable_share - stable_share <= NEAR_EDGE * stable_share or self.is_done():
                 break
             share = (stable_share + unstable_share) / 2
         return stable_share, stable_energies

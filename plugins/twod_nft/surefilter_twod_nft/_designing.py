@@ -12,6 +12,8 @@ from surefilter_twod_nft._falsifier import rough_error
 from surefilter_twod_nft._filter import FullOrder
 
 WIDE_GAP = 1.2  # of a bound over a rough attained error. Vertices and long delays often explain a smaller one
+SMALL = 6  # states. Above it, the rivals take minutes
+WIDE_GAP_IF_LARGE = 2
 
 Search = Callable[[Problem, Solver], Proof]
 
@@ -21,8 +23,10 @@ def best_of_rivals(
 ) -> Proof:
     """`designed` finds a filter by the default method, and `certified` analyses a given one by it."""
 
+    gap = WIDE_GAP if problem.sizes["n"] <= SMALL else WIDE_GAP_IF_LARGE
+
     def is_loose(proof: Proof) -> bool:
-        return any(bound > WIDE_GAP * rough_error(proof.problem, measure) for measure, bound in proof.bounds.items())
+        return any(bound > gap * rough_error(proof.problem, measure) for measure, bound in proof.bounds.items())
 
     def with_papers_filter() -> Proof:
         by_paper = attrs.evolve(problem, certificate=problem.certificate.replace(method="paper"))

@@ -22,6 +22,7 @@ from surefilter.plugin import (
     choice,
     hidden_mode,
     mildest_design,
+    mode_states,
     mode_text,
     seconds_left,
     spectral_radius,
@@ -41,7 +42,6 @@ from surefilter_hiv_aem._witness import ErrorSystem
 MARGINS = (1e-6, 1e-4, 1e-3, 1e-2)  # by which a witness is enlarged, until it passes the proof
 NEARLY_VACUOUS = 0.9  # of what the assumptions alone give
 WIDE_GAP = 2  # of a bound over the error that the channels attain. Young's inequality often explains a smaller one
-UNMOVED = 1e-8  # of the largest entry of a mode's direction. A smaller one is rounding
 MOST_PAPER_STATES = 16  # that method solves some twenty SDPs
 
 
@@ -201,9 +201,7 @@ def _residual_bound(name: str, constant: float, growth: float) -> str:
 def _hidden(plant: Any, mode: complex) -> str:
     """The refusal for a mode that neither decays nor shows in the readings, with the states that it moves."""
     A = split(plant).A.astype(float)
-    _, _, Vt = np.linalg.svd(np.vstack([A - mode * np.eye(len(A)), plant.C]))
-    sizes = np.abs(Vt[-1])
-    states = ", ".join(f"x{i + 1}" for i in np.flatnonzero(sizes > UNMOVED * sizes.max()))
+    states = mode_states(A, mode, plant.C)
     cure = "Measure one of those states, or leave them out of the model"
     if isinstance(plant, Hiv):
         cure = "Check the rates delta and k"

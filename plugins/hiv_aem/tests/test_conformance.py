@@ -4,7 +4,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
-from surefilter.testing import NoWorseThanZero, awkward_plants, dynamics, matrices
+from surefilter.testing import NoWorseThanZero, WrittenBounds, awkward_plants, dynamics, matrices
 from surefilter_hiv_aem import Ellipsoid, Hiv, HivSimulator, Luenberger, QuasiLipschitz, QuasiLipschitzSimulator
 
 pytestmark = pytest.mark.slow
@@ -68,7 +68,7 @@ def awkward_problems(draw):
     return Problem(QuasiLipschitz(A=linear.A, B=linear.B, C=linear.C, sigma=linear.B, eta=linear.D, Cz=linear.L, c0=c0))
 
 
-class TestHivAem(NoWorseThanZero):
+class TestHivAem(NoWorseThanZero, WrittenBounds):
     awkward = awkward_problems()
     problems = st.one_of(quasi_lipschitz(), quasi_lipschitz(), infections())
     unstable = quasi_lipschitz(stable=False)

@@ -11,6 +11,7 @@ from surefilter._numerics.systems import (
     frequency_rule,
     hidden_mode,
     lyapunov,
+    mode_states,
     mode_text,
     peak,
     resolvent,
@@ -19,6 +20,7 @@ from surefilter._numerics.systems import (
     unstable_root,
 )
 from surefilter._parts.certificate import Baseline, Certificate, Explanation, Section
+from surefilter._parts.choosing import barely_decays, best_design, in_time, mildest_design
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.hooks import hookimpl
 from surefilter._parts.plant import Plant
@@ -49,11 +51,12 @@ __all__ = [
     "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",
     # searching and proving
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
+    "barely_decays", "best_design", "in_time", "mildest_design",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
-    "unstable_mode", "unstable_root", "own_warnings",
+    "mode_states", "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
     "c_doubles",

@@ -2,6 +2,7 @@ from functools import partial
 
 import numpy as np
 
+from surefilter.lti._hidden import tamed
 from surefilter.lti._plant import StateSpace
 from surefilter.plugin import (
     Array,
@@ -46,7 +47,7 @@ class FullOrder(FilterStructure):
             self.Bf,
             self.Cf,
             self.Df,
-            period=plant.dt,
+            period=plant.period,
             bandwidth=spectral_radius(plant.A),
             models=partial(_plants, problem),
         )
@@ -68,12 +69,12 @@ class Observer(FilterStructure):
         return None if problem.sizes["nu"] else Observer(K=np.zeros(problem.plant.C.T.shape))
 
     def runtime(self, problem: Problem) -> LinearRuntime:
-        plant, K = problem.plant, self.K
+        plant, K = tamed(problem), self.K
         return LinearRuntime.of(
             plant.A - K @ plant.C,
             np.hstack([K, plant.Bu - K @ plant.Du]),
             plant.L,
-            period=plant.dt,
+            period=plant.period,
             inputs=problem.sizes["nu"],
             prediction=np.hstack([plant.C, plant.Du]),
             bandwidth=spectral_radius(plant.A),
@@ -85,11 +86,11 @@ def _plants(problem: Problem) -> list[StateSpace]:
     """The plant, or some members of its set, in floating point."""
     plant, uncertainty = problem.plant, problem.uncertainty
     if uncertainty is None:
-        return [plant]
+        return [tamed(problem)]
     rng = np.random.default_rng(0)
     plants = [uncertainty.sample(plant, rng) for _ in range(DRAWN_PLANTS)]
     if isinstance(uncertainty, Hull):
         corners = np.eye(len(problem.vertices))
         chosen = rng.permutation(corners)[: 2 * DRAWN_PLANTS]
         plants += [uncertainty.mixture(plant, weights) for weights in chosen]
-    return plants
+    return [tamed(problem, member) for member in plants]

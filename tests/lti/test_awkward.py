@@ -1,0 +1,213 @@
+"""Plants on which float64 goes wrong, hidden modes, and the mildest gain."""
+
+import attrs
+import numpy as np
+import pytest
+from flint import ctx, fmpq, fmpq_mat
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import linalg, signal
+
+import surefilter as sf
+from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
+from surefilter.plugin import hidden_mode, lyapunov, spectral_radius, unstable_mode
+from surefilter.testing import awkward_plants
+
+MEASURES = [H2(), Hinf(), EnergyToPeak()]
+SPEED = StateSpace(A=[[0, 1], [0, -1]], B=[[0, 0], [1, 0]], C=[0, 1], D=[0, 1], L=[0, 1])
+
+
+def bound(design):
+    assert design.status == sf.verify(design).status == "certified", design.reason
+    return sum(design.bounds.values())
+
+
+def delay_line(n):
+    return StateSpace(A=np.eye(n, k=-1), B=np.eye(n, n + 1), C=np.eye(n)[-1:], D=np.eye(1, n + 1, n), dt=1)
+
+
+def butterworth(order, cutoff):
+    A, B, C, _ = signal.tf2ss(*signal.butter(order, cutoff))
+    return StateSpace(A=A, B=np.hstack([B, 0 * B]), C=C, D=[[0, 1]], L=C, dt=1)
+
+
+def slow_beside_fast(slow, fast):
+    return StateSpace(A=np.diag([-slow, -fast]), B=np.eye(2, 3), C=[0, 1], D=[0, 0, 1])
+
+
+def two_oscillators(e):
+    """Example 14 of Benner, Laub and Mehrmann's CAREX, transposed."""
+    A = linalg.block_diag([[-e, -1], [1, -e]], [[e, -1], [1, e]])
+    return StateSpace(A=A, B=[[1, 0]] * 4, C=[1, 1, 1, 1], D=[0, 1])
+
+
+@pytest.mark.parametrize(
+    ("plant", "certificate", "optimum"),
+    [
+        (delay_line(10), H2(), 55**0.5),
+        (delay_line(12), EnergyToPeak(), 12**0.5),
+        (slow_beside_fast(1e-3, 1e6), H2(), 500**0.5),
+        (slow_beside_fast(1e-4, 1e9), H2(), 5000**0.5),
+        (slow_beside_fast(1e-4, 1e9), Hinf(), 1e4),
+        (StateSpace(A=[[-1e-3, 0], [1e6, -1e6]], B=[[1e-4, 0], [0, 0]], C=[0, 1], D=[0, 1]), H2(), 0.0031583),
+        (StateSpace(A=np.diag([-1, -1e9]), B=[[1, 0], [1, 0]], C=[1, 1], D=[0, 1], L=[1, 0]), H2(), 0.643594),
+        (two_oscillators(1e-6), H2(), 2),
+    ],
+)
+@pytest.mark.parametrize("structure", [Observer(), FullOrder()], ids=["observer", "full_order"])
+def test_known_optima(plant, certificate, optimum, structure):
+    design = sf.design(sf.Problem(plant, None, structure, certificate))
+    if isinstance(structure, FullOrder) and unstable_mode(plant.A, discrete=plant.discrete) is not None:
+        assert "Use the filter lti.observer" in design.reason
+    else:
+        assert bound(design) == pytest.approx(optimum, rel=1e-3)
+
+
+@pytest.mark.slow
+@settings(max_examples=30)
+@given(st.booleans().flatmap(lambda d: awkward_plants(discrete=d)), st.sampled_from(MEASURES), st.booleans())
+def test_a_nominal_bound_is_sharp_on_awkward_plants(plant, certificate, observer):
+    design = sf.design(sf.Problem(plant, None, Observer() if observer else FullOrder(), certificate))
+    assert bound(design) <= 1.002 * design.lower_bounds[certificate.measure]
+    assert bound(design) <= 1.002 * design.baseline.bounds[certificate.measure]
+
+
+def test_an_unstable_mode_that_is_barely_seen_is_certified():
+    plant = StateSpace(A=np.diag([1, 1 + 1e-6]), B=np.eye(2, 3), C=[1, 1], D=[0, 0, 1])
+    design = sf.design(plant)
+    assert 1e6 < design.lower_bounds["h2"] < bound(design) < 1.001 * design.lower_bounds["h2"]
+
+
+def test_the_attained_error_is_not_above_the_exact_norm():
+    plant, before = butterworth(4, 0.005), ctx.prec
+    design = sf.design(plant)
+    assert ctx.prec == before
+
+    def rational(M):
+        return np.array([[fmpq(*x.as_integer_ratio()) for x in row] for row in M.tolist()])
+
+    A, B, C, D, L, K = map(rational, (plant.A, plant.B, plant.C, plant.D, plant.L, design.filter.K))
+    Ac, Bc = A - K @ C, B - K @ D
+    operator = fmpq_mat((np.eye(16, dtype=int).astype(object) - np.kron(Ac, Ac)).tolist())
+    Q = np.array(operator.solve(fmpq_mat((Bc @ Bc.T).reshape(16, 1).tolist())).entries()).reshape(4, 4)
+    norm = float((L @ Q @ L.T).item()) ** 0.5
+    assert norm * (1 - 1e-6) < design.lower_bounds["h2"] <= norm < bound(design) < 1.001 * norm
+
+
+def test_a_witness_in_two_parts_is_saved_and_needs_both(tmp_path):
+    design = sf.design(butterworth(6, 0.005))
+    design.save(tmp_path / "d.json")
+    assert sf.verify(tmp_path / "d.json").status == "certified"
+    coarse = {name: M for name, M in design.witness.items() if name != "Q_low"}
+    assert sf.verify(attrs.evolve(design, witness=coarse)).status == "unverified"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("plant", "varying"),
+    [
+        (StateSpace(A=[[0, 1], [-1, -2e-5]], B=[[0, 0], [1, 0]], C=[1, 0], D=[0, 0.1], L=[0, 1]), False),
+        (butterworth(4, 0.0015), True),
+    ],
+)
+def test_one_stable_plant_with_an_uncertain_sensor_is_certified(plant, varying):
+    gains = sf.Polytope(vertex=[{"C": 0.9 * plant.C}, {"C": 1.1 * plant.C}], varying=varying)
+    design = sf.design(sf.Problem(plant, gains))
+    assert bound(design) <= design.baseline.bounds["h2"]
+    assert design.filter.Af.shape == plant.A.shape
+
+
+def test_a_marginal_plant_has_no_baseline():
+    ring = np.roll(np.eye(36), 1, 0) + np.roll(np.eye(36), -1, 0) - 2 * np.eye(36)
+    design = sf.design(StateSpace(A=ring, B=np.eye(36, 72), C=np.eye(36), D=np.eye(36, 72, 36)))
+    assert bound(design) == pytest.approx(3.693, rel=1e-3)
+    assert design.baseline is None
+
+
+@pytest.mark.parametrize("structure", [Observer(), FullOrder()])
+@pytest.mark.parametrize("growth", [0, 3])
+def test_a_hidden_mode_that_the_estimate_ignores_does_no_harm(structure, growth):
+    design = sf.design(sf.Problem(SPEED.replace(A=[[growth, 1], [0, -1]]), filter=structure))
+    assert bound(design) == pytest.approx(0.643594, rel=1e-3)
+    assert f"The mode {growth} of x1 does not decay" in design.warnings[0]
+    t = np.arange(0, 400, 0.05)
+    assert design.run(np.ones(len(t)), t).z[-1] == pytest.approx(1 - 0.5**0.5)
+    given_again = attrs.evolve(design.problem, filter=design.filter)
+    assert bound(sf.design(given_again)) == pytest.approx(bound(design))
+
+
+def test_a_harmless_mode_need_not_be_a_state():
+    """Two bodies on a damper drift together, and only their distance is read and wanted."""
+    plant = StateSpace(A=[[-0.3, 0.3], [0.7, -0.7]], B=[[1, 0], [0, 0]], C=[1, -1], D=[0, 1], L=[1, -1])
+    design = sf.design(plant)
+    assert bound(design) == pytest.approx(0.643594, rel=1e-3)
+    assert "of x1 and x2" in design.warnings[0]
+    assert sf.simulate(design).observed["h2"] == pytest.approx(0.6436, rel=0.1)
+    wanted = attrs.evolve(design.problem, plant=plant.replace(L=[1, -0.999]))
+    assert sf.verify(attrs.evolve(design, problem=wanted)).status == "unverified"
+    assert "no filter can exist whose error decays: the mode 0 of x1 and x2" in sf.design(wanted).reason
+
+
+@pytest.mark.parametrize(
+    "uncertainty",
+    [sf.Polytope(vertex=[{"A": [[0, 1], [0, -a]]} for a in (0.9, 1.1)]), NormBounded(H1=[0, 0.1], E1=[0, 1])],
+)
+def test_a_harmless_mode_under_uncertainty(uncertainty):
+    assert 0.6436 < bound(sf.design(sf.Problem(SPEED, uncertainty))) < 0.7
+
+
+def test_a_mode_that_the_uncertainty_feeds_back_is_not_harmless():
+    assert sf.design(sf.Problem(SPEED, NormBounded(H1=[0, 0.1], E1=[1, 0]))).status == "infeasible"
+
+
+def test_a_mode_that_is_hidden_only_to_within_rounding_is_not_called_impossible():
+    plant = StateSpace(A=np.diag([1, 1 + 2.0**-52]), B=np.eye(2, 3), C=[1, 1], D=[0, 0, 1])
+    assert sf.design(plant).status != "infeasible"
+
+
+def test_an_extreme_gain_gives_way_to_a_mild_one():
+    """One sensor is all but perfect, and the error is in the other state."""
+    plant = StateSpace(A=-np.eye(2), B=np.eye(2, 4), C=np.eye(2), D=[[0, 0, 1e-6, 0], [0, 0, 0, 1]])
+    design = sf.design(plant)
+    assert bound(design) < 1.01 * 0.643594
+    assert spectral_radius(plant.A - design.filter.K) < 300
+    assert "Its fastest pole is at" in repr(design)
+
+
+@pytest.mark.parametrize(
+    ("problem", "cause"),
+    [
+        (sf.Problem(SPEED.replace(A=-np.eye(2), D=[0, 100])), "The sensors' noise is the cause"),
+        (sf.Problem(slow_beside_fast(1e-3, 1e6)), "the readings tell next to nothing"),
+        (sf.Problem(delay_line(3)), "does not use the present one"),
+        (
+            sf.Problem(StateSpace(A=-1, B=[1, 0], C=1, D=[0, 0.1]), sf.Polytope(vertex=[{"C": -0.05}, {"C": 2}])),
+            "The uncertainty is the cause",
+        ),
+    ],
+)
+def test_a_filter_that_gains_nothing_says_why(problem, cause):
+    assert cause in sf.design(problem).warnings[-1]
+
+
+def test_an_infinite_norm_is_described_as_such():
+    problem = sf.Problem(StateSpace(A=1, B=1, C=1), filter=Observer(K=0))
+    for case in problem.simulation.falsify(problem, ["hinf", "h2", "energy_to_peak"]).values():
+        assert (case.value, case.description) == (np.inf, "an error that does not decay")
+
+
+def test_the_core_solves_the_lyapunov_equation_of_a_delay_line_with_a_trace_of_feedback():
+    A = np.eye(12, k=-1)
+    A[:, -1] += 1e-30
+    np.testing.assert_allclose(lyapunov(A, np.eye(12), discrete=True), np.diag(np.arange(1, 13)), atol=1e-9)
+
+
+def test_a_slow_stable_mode_is_not_taken_for_a_lasting_one():
+    assert hidden_mode(np.diag([-1e-4, -1e9]), np.array([[0.0, 1]])) is None
+
+
+@pytest.mark.parametrize(("root", "stable"), [(1 - 2.0**-8, True), (1, False), (-1, False)])
+def test_stability_is_decided_exactly(root, stable):
+    A = linalg.companion(np.poly([root] * 6))  # its entries are exact, and its computed modes are far off
+    assert (unstable_mode(A, discrete=True, exactly=True) is None) == stable
+    assert (unstable_mode(A - np.eye(6), exactly=True) is None) == (root < 1)

@@ -3,6 +3,7 @@
 from surefilter._errors import Infeasible, InputError, Unverified, suggestion, under
 from surefilter._files.c_source import c_array, c_comment, c_doubles
 from surefilter._host import own_warnings
+from surefilter._language.delays import short_delay
 from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.intervals import Interval, OutOfDomain
 from surefilter._numerics.rounding import round_down, round_up, sqrt_up
@@ -51,7 +52,7 @@ __all__ = [
     "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",
     # searching and proving
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
-    "barely_decays", "best_design", "in_time", "mildest_design",
+    "barely_decays", "best_design", "in_time", "mildest_design", "short_delay",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",

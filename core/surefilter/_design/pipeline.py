@@ -32,6 +32,7 @@ from surefilter._types import FilePath
 log = logging.getLogger("surefilter")
 
 ROUNDING = 1e-9  # an attained error is computed in floating point
+MISESTIMATED = 1.02  # times the bound: an estimated attained error may get this far by its own error
 WORSE = 1.009  # times the bound of estimating zero: a design above this gives way to it
 FAILURES = (Infeasible, Unverified, InputError, np.linalg.LinAlgError, OverflowError)
 
@@ -183,7 +184,8 @@ def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
     except np.linalg.LinAlgError as error:
         log.warning("The search for a worst case failed (%s). The certified bound stands.", error)
         return {}
-    cases = {m: found[m] for m in proof.bounds if m in found and not np.isnan(found[m].value)}
+    cases = {m: _credible(found[m], bound) for m, bound in proof.bounds.items() if m in found}
+    cases = {measure: case for measure, case in cases.items() if not np.isnan(case.value)}
     if unwatched := [measure for measure in proof.bounds if measure not in cases]:
         log.warning(
             "%s has no worst case for %s, so nothing cross-checks that bound.",
@@ -197,6 +199,13 @@ def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
                 f"attained ({case.description}). The certificate's `analysis` or the falsifier is wrong"
             )
     return cases
+
+
+def _credible(case: WorstCase, bound: float) -> WorstCase:
+    """The case or, if it is an estimate that lies just above the bound, its fallback."""
+    if case.fallback is not None and bound < case.value < MISESTIMATED * bound:
+        return _credible(case.fallback, bound)
+    return case
 
 
 def _baseline(problem: Problem, solver: Solver) -> Baseline | None:

@@ -50,11 +50,16 @@ class Simulator(Part, ABC):
 
 @attrs.frozen
 class WorstCase:
-    """An error that an admissible case attains, with the frequency, parameters or input that attain it."""
+    """An error that an admissible case attains, with the frequency, parameters or input that attain it.
+
+    A value whose allowance for sampling or for a time step is only an estimate has a `fallback`. That is reported in
+    its place if the value exceeds the proved bound by under 2 %. Any other excess is an internal error.
+    """
 
     value: float = attrs.field(converter=float)
     description: str
     details: Mapping[str, Any] = attrs.field(factory=dict)  # numbers, lists and arrays, for the design file
+    fallback: WorstCase | None = attrs.field(default=None, eq=False, repr=False)
 
 
 @attrs.frozen(eq=False, kw_only=True)

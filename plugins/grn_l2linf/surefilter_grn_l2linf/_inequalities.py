@@ -5,7 +5,6 @@ w is g less the middle of its sector. Such differences can be scaled by themselv
 """
 
 from collections.abc import Generator, Iterator, Mapping
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import attrs
@@ -27,7 +26,7 @@ from surefilter.lmi import (
     sq,
     stack,
 )
-from surefilter.plugin import Array, Problem
+from surefilter.plugin import Array, Problem, short_delay
 
 Terms: TypeAlias = Generator[Inequality, None, Any]  # yields side conditions, and returns a quadratic form
 
@@ -168,7 +167,9 @@ def common(problem: Problem, unknown: Unknowns, z: Signals) -> Terms:
         if paper or half.tau:
             form += yield from slow_delay(half, unknown.scope(name))
         if half.tau and not paper:
-            form += yield from short_delay(half, unknown.scope(name), problem.certificate.r)
+            noisy = bool(half.s.rounded().any())  # each entry of s is one of the data, so rounding hides none
+            growth = yield from short_delay(unknown.scope(name), n, half.tau, problem.certificate.r, noisy=noisy)
+            form += growth(half.x, half.d, half.f, half.s)
     return form
 
 
@@ -184,41 +185,6 @@ def slow_delay(half: Half, unknown: Unknowns) -> Terms:
     R = unknown.symmetric("R", len(half.x))
     yield R > 0
     return sq(half.x, R) - (1 - exact(half.rate)) * sq(half.d, R)
-
-
-def short_delay(half: Half, unknown: Unknowns, r: int) -> Terms:
-    """What the bound on its length gives. Theta covers the past, whichever of r segments holds the delay.
-
-    The points c run from new to old. Between two, x moves by a drift's integral a and an Ito integral m.
-    """
-    n, h, pieces = len(half.x), exact(half.tau) / r, range(r + 1)
-    # Each entry of s is one of the data, so its float is 0 only if it is.
-    noisy = n if half.s.rounded().any() else 0
-    Theta, Q = unknown.symmetric("Theta", 2 * n), unknown.symmetric("Q", r * n)
-    Z = {j: unknown.symmetric(f"Z{j}", n) for j in range(1, r + 1)}
-    U = {j: unknown.symmetric(f"U{j}", noisy) for j in Z}
-    yield Q > 0
-    yield from (U[j] > 0 for j in U if noisy)
-
-    oldest, *parts = signals(oldest=n, **{f"a{i}": n for i in pieces}, **{f"m{i}": noisy for i in pieces})
-    a, m = parts[: r + 1], parts[r + 1 :]
-    c = [oldest + sum(a[i:]) + sum(m[i:] if noisy else ()) for i in range(r + 2)]
-    for k in Z:
-        S, v = unknown.full(f"S{k}", n, n), c[:k] + c[k + 1 :]  # c[k] is the delayed state
-        side = sq(steps(*v[:-1]), Q) - sq(steps(*v[1:]), Q) - He(a[k - 1].T @ S @ a[k])
-        for i in pieces:
-            j, past = i + 1 if i < k else i, stack(oldest, *a[i + 1 :], *m[i + 1 :])
-            N = unknown.full(f"N{k}_{i}", noisy, len(past))  # an Ito integral is uncorrelated with its past
-            side += He(m[i].T @ N @ past) - sq(a[i], Z[j]) - sq(m[i], U[j])
-        yield side < sq(steps(c[0], c[k]), Theta)
-        yield block([[Z[k]], [S.T, Z[k]]]) > 0
-    form = sq(steps(half.x, half.d), Theta) + h**2 * sq(half.f, sum(Z.values()))
-    return form + h * sq(half.s, sum(U.values())) if noisy else form
-
-
-def steps(*points: Matrix) -> Matrix:
-    """The first point, and then the difference of each from the next."""
-    return stack(points[0], *(new - old for new, old in pairwise(points)))
 
 
 def signals_of(problem: Problem) -> Signals:

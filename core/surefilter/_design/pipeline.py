@@ -186,7 +186,8 @@ def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
         return {}
     cases = {m: _credible(found[m], bound) for m, bound in proof.bounds.items() if m in found}
     cases = {measure: case for measure, case in cases.items() if not np.isnan(case.value)}
-    if unwatched := [measure for measure in proof.bounds if measure not in cases]:
+    exempt = proof.problem.certificate.without_worst_case
+    if unwatched := [measure for measure in proof.bounds if measure not in cases and measure not in exempt]:
         log.warning(
             "%s has no worst case for %s, so nothing cross-checks that bound.",
             proof.problem.simulation.kind,

@@ -14,6 +14,7 @@ def gain_warnings(
     problem: Problem, bounds: Mapping[str, float], attained: Mapping[str, float], baseline: Baseline, *, given: bool
 ) -> Iterator[str]:
     """Where the filter is no better than the baseline, and why. `problem` holds it, `given` or designed."""
+    bounds = {m: bound for m, bound in bounds.items() if m not in problem.certificate.same_for_any_filter}
     idle = [m for m, bound in bounds.items() if m in baseline.bounds and bound >= BUYS_NOTHING * baseline.bounds[m]]
     if not idle:
         return

@@ -62,11 +62,15 @@ class Certificate(Part, ABC):
     """[certificate]: the theorem.
 
     It is refused with any plant, uncertainty or filter that it does not list, since it would ignore their keys.
+    `without_worst_case` names the measures that by their nature have no attained value, so that none is missed.
+    `same_for_any_filter` names those that no filter changes, so that they are not compared with the baseline.
     """
 
     plants: ClassVar[tuple[type[Plant], ...]] = ()
     uncertainties: ClassVar[tuple[type[Uncertainty], ...]] = ()
     filters: ClassVar[tuple[type[FilterStructure], ...]] = ()
+    without_worst_case: ClassVar[tuple[str, ...]] = ()
+    same_for_any_filter: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:

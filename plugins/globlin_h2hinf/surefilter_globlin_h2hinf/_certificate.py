@@ -1,5 +1,6 @@
 import math
 from collections.abc import Iterable, Mapping
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.plugin import (
     Array,
+    Baseline,
     Certificate,
     Infeasible,
     InputError,
@@ -16,44 +18,93 @@ from surefilter.plugin import (
     Solver,
     Unverified,
     choice,
+    flag,
+    integer,
     matrix,
     number,
     table,
 )
 from surefilter_globlin_h2hinf import _inequalities as theorem
-from surefilter_globlin_h2hinf._designing import search
+from surefilter_globlin_h2hinf._designing import search, with_exit_risk
 from surefilter_globlin_h2hinf._filter import Interpolated, Linear
+from surefilter_globlin_h2hinf._frame import is_cut
 from surefilter_globlin_h2hinf._plant import Nonlinear, Vertices
 from surefilter_globlin_h2hinf._uncertainty import Residuals
-from surefilter_globlin_h2hinf._words import conditions, too_hard
+from surefilter_globlin_h2hinf._words import conditions, no_exit_risk, too_hard
 
 MOST_INEQUALITIES = 4096
+MOST_SLACKS = 10_000  # the 2 r (r + 1)^2 n^2 unknowns that the segments bring
+
+# A design file that lacks the key is proved with these, so they can never change.
+DEFAULT_PIECES = 32
+DEFAULT_SEGMENTS = 2
 
 
 @table()
 class Dissipation(Certificate):
-    """E int |e|^2 <= c J + gamma^2 E int |v|^2, by a functional that holds for a delay of any length."""
+    """E int |e|^2 <= c J + gamma^2 E int |v|^2.
+
+    The default method holds for a delay of any length, and "segments" uses tau_max by cutting it into `r` segments.
+    `pieces` limits the pieces into which a box is cut, and `exit` adds a bound on the risk of leaving it.
+    """
 
     plants = (Nonlinear, Vertices)
     uncertainties = (Residuals,)
     filters = (Linear, Interpolated)
+    without_worst_case = ("exit_risk",)
+    same_for_any_filter: ClassVar[tuple[str, ...]] = ("exit_risk",)
 
-    method: str = choice("polytopic", "paper")
+    method: str = choice("polytopic", "segments", "paper")
+    r: int | None = integer(None, at_least=1, at_most=10)
+    pieces: int | None = integer(None, at_least=1, at_most=256)
+    exit: bool = flag(False)
+
+    @property
+    def segment_count(self) -> int:
+        return self.r or DEFAULT_SEGMENTS
+
+    @property
+    def most_pieces(self) -> int:
+        return self.pieces or DEFAULT_PIECES
 
     def fixed_bounds(self) -> dict[str, float]:
         """The bounds that are given rather than minimised."""
         return {}
 
     def check(self, problem: Problem) -> None:
-        plant, m = problem.plant, problem.sizes.get("m", 1)
-        if self.method != "paper":
-            if (count := len(plant.corners) * m * (m + 1) // 2) > MOST_INEQUALITIES:
-                raise InputError(
-                    f"with {len(plant.corners)} vertices they need {count} inequalities, and the limit is "
-                    f"{MOST_INEQUALITIES}. Use fewer, or the linear filter",
-                    "filter.points",
-                )
+        if self.method == "paper":
+            self._check_paper(problem)
             return
+        plant, m = problem.plant, problem.sizes.get("m", 1)
+        if (count := len(plant.corners) * m * (m + 1) // 2) > MOST_INEQUALITIES:
+            raise InputError(
+                f"with {len(plant.corners)} vertices they need {count} inequalities, and the limit is "
+                f"{MOST_INEQUALITIES}. Use fewer, or the linear filter",
+                "filter.points",
+            )
+        if self.method == "segments":
+            self._check_segments(problem)
+        if self.exit and not np.isfinite(plant.limits).any():
+            cure = (
+                "Give `box` a finite end" if isinstance(plant, Nonlinear) else "Type the plant as formulas with a box"
+            )
+            raise InputError(f"the plant has no wall through which to leave. {cure}, or leave this key out", "exit")
+
+    def _check_segments(self, problem: Problem) -> None:
+        if not isinstance(problem.filter, Linear):
+            raise InputError(
+                '"segments" needs the filter globlin_h2hinf.linear. Use that, or leave this key out', "method"
+            )
+        if not problem.plant.tau_max:
+            raise InputError('"segments" cuts up the delay, but tau_max is 0. Leave this key out', "method")
+        r = self.segment_count
+        if (slacks := 2 * r * ((r + 1) * problem.sizes["n"]) ** 2) > MOST_SLACKS:
+            raise InputError(f"{r} segments need {slacks} unknowns, and the limit is {MOST_SLACKS}. Use fewer", "r")
+
+    def _check_paper(self, problem: Problem) -> None:
+        for name in ("r", "pieces", "exit"):
+            if getattr(self, name):
+                raise InputError("the paper's method has no such setting. Leave out this key, or `method`", name)
         if not isinstance(problem.filter, Interpolated):
             raise InputError(
                 "it needs the filter globlin_h2hinf.interpolated. Use that, or leave this key out",
@@ -68,11 +119,28 @@ class Dissipation(Certificate):
             ) from None
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
-        inequalities = theorem.paper if self.method == "paper" else theorem.analysis
-        return inequalities(problem, unknown, unknown.bound_squared("hinf"))
+        gamma2 = unknown.bound_squared("hinf")
+        if self.method == "paper":
+            yield from theorem.paper(problem, unknown, gamma2)
+            return
+        yield from theorem.analysis(problem, unknown, gamma2, cut=is_cut(unknown))
+        # The checker refuses a reported exit_risk of which no inequality speaks, so this cannot be left out of one.
+        if self.exit and "W" in (own := unknown.scope("exit")):
+            yield from theorem.exit_risk(problem, own, cut=is_cut(own))
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
-        return search(problem, solver)
+        proof = search(problem, solver)
+        return with_exit_risk(proof, solver) if self.exit else proof
+
+    def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
+        """Estimating zero by the same method, unless that is the paper's. No filter changes the risk of an exit."""
+        certificate = self.replace(method=None if self.method == "paper" else self.method, exit=False)
+        blind = attrs.evolve(problem, filter=problem.filter.zero(problem), certificate=certificate)
+        return Baseline("estimating zero", certificate.search(blind, solver).bounds)
+
+    def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
+        if self.exit and "exit_risk" not in bounds:
+            yield no_exit_risk(problem)
 
 
 @table("globlin_h2hinf.hinf")
@@ -81,12 +149,14 @@ class Hinf(Dissipation):
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         claim = f"From rest, E int |error|^2 dt <= {bounds['hinf']}^2 E int |v|^2 dt"
-        return f"{claim} {conditions(problem, from_rest=True)}"
+        return f"{claim} {conditions(problem, bounds, from_rest=True)}"
 
 
 @table("globlin_h2hinf.mixed")
 class Mixed(Dissipation):
     """At the given gain `gamma`, the least cost J of an initial history whose second moment is at most M."""
+
+    same_for_any_filter = ("exit_risk", "hinf")
 
     gamma: float = number(above=0)
     M: Array = matrix("n", "n", "identity", flat_is_diagonal=True)
@@ -95,6 +165,12 @@ class Mixed(Dissipation):
         return {"hinf": self.gamma}
 
     def check(self, problem: Problem) -> None:
+        if self.method == "segments":
+            raise InputError(
+                '"segments" holds only from rest, so it bounds no cost of a history. '
+                "Use the certificate globlin_h2hinf.hinf, or leave this key out",
+                "method",
+            )
         super().check(problem)
         sizes = np.sqrt(np.abs(self.M.diagonal()))
         unit = self.M / np.outer(*[np.where(sizes > 0, sizes, 1e-100)] * 2)
@@ -105,7 +181,7 @@ class Mixed(Dissipation):
         try:
             return super().search(problem, solver)
         except (Infeasible, Unverified) as failure:
-            gain = Hinf(method=self.method)
+            gain = Hinf(method=self.method, pieces=self.pieces)
             least = gain.search(attrs.evolve(problem, certificate=gain), solver).bounds["hinf"]
             least *= math.sqrt(2) if self.method == "paper" else 1
             if self.gamma > 1.01 * least:
@@ -120,5 +196,5 @@ class Mixed(Dissipation):
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         return (
             "If the plant's history has E x x' <= c M and the filter's is zero, then E int |error|^2 dt <= "
-            f"{bounds['h2_cost']} c + {bounds['hinf']}^2 E int |v|^2 dt {conditions(problem, from_rest=False)}"
+            f"{bounds['h2_cost']} c + {bounds['hinf']}^2 E int |v|^2 dt {conditions(problem, bounds, from_rest=False)}"
         )

@@ -1,7 +1,12 @@
 """From formulas on a box to exact vertices and channels. This is trusted code.
 
-A plant's matrix takes z = [x; xd; v] to the rows [f + g v; q + k v; h; j]. Its shape is (2 (n + l), 2n + nv). Its
-upper half is F and its lower half H. The result here is an `Enclosure`: at every point of the box,
+The plant is
+
+    dx = (f + g v) dt + h dW,      dy = (q + k v) dt + j dW,
+
+with n states x, l readings y, nv disturbances v and one Wiener process W. The formulas f, g, h, q, k and j depend on x
+and on its delayed value xd. The plant's matrix takes z = [x; xd; v] to the rows [f + g v; q + k v; h; j], so its shape
+is (2 (n + l), 2n + nv). The result here is an `Enclosure`: at every point of the box,
 
     the rows = M z + the sum of E w over the channels,
 
@@ -17,15 +22,18 @@ therefore holds for the formulas. The enclosure is sound by these steps:
    delta serves every row in which the term occurs.
 4. The matrix is affine in the parameters, so it lies in the hull of its values at the corners delta = +-1. If that
    makes too many vertices, each parameter becomes a channel instead, with w = delta z_c.
+5. An irrational coefficient, such as pi, is known only within an interval. What that leaves uncertain in an entry of
+   the matrix always becomes an extra channel, however few the parameters are.
 
 From step 3 on the arithmetic is in fractions, so nothing is rounded.
 """
 
 import itertools
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
+from functools import cache, partial
 from typing import NamedTuple
 
 import attrs
@@ -84,13 +92,9 @@ class Ball(NamedTuple):
         return Ball((hi + lo) / 2, (hi - lo) / 2)
 
 
-def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int], vertex_parameters: int) -> Enclosure:
-    """Enclose the plant's matrix, which has this `shape`, or raise InputError.
-
-    `box` lists x and then xd, in the order of z. Up to `vertex_parameters` parameters make vertices. If there are
-    more, all become channels.
-    """
-    matrix = AffineMatrix(box, shape)
+def affine_matrix(entries: Sequence[Entry], box: Box, shape: tuple[int, int]) -> "AffineMatrix":
+    """The plant's matrix on the box, or InputError. `box` lists x and then xd, in the order of z."""
+    matrix = AffineMatrix(cache(partial(_box_factors, box)), shape)
     for entry in entries:
         _require_no_jump(entry)
         with _failures_explained(entry):
@@ -98,7 +102,7 @@ def enclose(entries: Sequence[Entry], box: Box, shape: tuple[int, int], vertex_p
                 matrix.add(entry, coefficient, term)
                 _require_few_parameters(matrix, entry)
             _require_no_offset(entry)
-    return matrix.enclosure(vertex_parameters)
+    return matrix
 
 
 def factors(term: Expression, column: int | None, box: Box, on: dict[str, Interval]) -> dict[int, Interval]:
@@ -107,6 +111,16 @@ def factors(term: Expression, column: int | None, box: Box, on: dict[str, Interv
         return {column: term.enclose(**on)}
     slopes = Sloped.of(term, on).slopes
     return {place: slopes[name] for place, name in enumerate(box) if name in slopes}
+
+
+def _box_factors(box: Box, term: Expression, column: int | None) -> dict[int, Ball]:
+    """The term's factor for each entry of z, over the whole box."""
+    to_cut = term.variables if term.args else ()  # a lone variable or number is exact without cutting
+    on = cells(box, to_cut)
+    on_cells = factors(term, column, box, on)
+    if not all(np.isfinite(factor.magnitude).all() for factor in on_cells.values()):
+        on_cells = _global_factors(term, column, box, on)
+    return {place: Ball.around(factor) for place, factor in on_cells.items()}
 
 
 def _global_factors(term: Expression, column: int | None, box: Box, on: dict[str, Interval]) -> dict[int, Interval]:
@@ -123,17 +137,17 @@ class AffineMatrix:
         centre + the sum over the parameters of delta * (its effect, in its column) + a remainder,
 
     where each |delta| <= 1, and no entry of the remainder is larger in size than that of `remainder_bound`.
+    `factors(term, column)` encloses a term's factor for each entry of z, on the box or on a piece of it.
     """
 
-    def __init__(self, box: Box, shape: tuple[int, int]) -> None:
-        self.box = box
+    def __init__(self, factors: Callable[[Expression, int | None], dict[int, Ball]], shape: tuple[int, int]) -> None:
+        self.factors = factors
         self.rows, self.columns = shape
         self.centre = np.zeros(shape, dtype=object)
         self.remainder_bound = np.zeros(shape, dtype=object)
         # A parameter is a (term, column), and its effect is (rows,). Slopes lie in the columns of x and xd, and
         # ranges in those of v, so a term's slope never shares a parameter with its range.
         self.effects: dict[tuple[Expression, int], Array] = {}
-        self._known_factors: dict[tuple[Expression, int | None], dict[int, Ball]] = {}
 
     def add(self, entry: Entry, coefficient: Constant, term: Expression) -> None:
         """Add coefficient * term to the entry's row.
@@ -145,7 +159,7 @@ class AffineMatrix:
         These go to the centre, the effect and the remainder. Only an irrational coefficient has an error.
         """
         row = entry.row
-        term_factors = self._factors(term, entry.column)
+        term_factors = self.factors(term, entry.column)
         weight = Ball.around(coefficient)
         for column, factor in term_factors.items():
             effect = weight.middle * factor.radius
@@ -157,18 +171,12 @@ class AffineMatrix:
                 effects = self.effects.setdefault((term, column), np.zeros(self.rows, dtype=object))
                 effects[row] += effect
 
-    def _factors(self, term: Expression, column: int | None) -> dict[int, Ball]:
-        """The term's factor for each entry of z, over the whole box."""
-        if (term, column) not in self._known_factors:
-            to_cut = term.variables if term.args else ()  # a lone variable or number is exact without cutting
-            on = cells(self.box, to_cut)
-            on_cells = factors(term, column, self.box, on)
-            if not all(np.isfinite(factor.magnitude).all() for factor in on_cells.values()):
-                on_cells = _global_factors(term, column, self.box, on)
-            self._known_factors[term, column] = {place: Ball.around(factor) for place, factor in on_cells.items()}
-        return self._known_factors[term, column]
+    def varying_terms(self) -> list[Expression]:
+        """The term of each parameter."""
+        return [term for (term, _), effect in self.effects.items() if effect.any()]
 
     def enclosure(self, vertex_parameters: int) -> Enclosure:
+        """Up to `vertex_parameters` parameters make vertices. If there are more, all become channels."""
         # An effect is zero where a term cancels, as in x1^2 - x1^2.
         parameters = [(column, effect) for (_, column), effect in self.effects.items() if effect.any()]
         if len(parameters) <= vertex_parameters:

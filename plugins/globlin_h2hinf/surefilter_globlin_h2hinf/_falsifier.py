@@ -1,4 +1,4 @@
-"""Lower bounds on the H-infinity gain and on the cost: the largest values found over frozen loops.
+"""Lower bounds on the H-infinity gain and on the cost: the largest values found over frozen loops and large signals.
 
 The guarantee covers every admissible change of weights, residuals and delay. So it covers a `Case`, which holds
 them constant and is therefore linear:
@@ -8,11 +8,17 @@ them constant and is therefore linear:
     a plant of formulas   is linearised at the origin, where the filter's weights are also taken. That is the limit
                           of small signals, so it sees nothing of the rest of the box.
 
-Each value is the error of one such loop under a sinusoid, or from a constant history. That is why it is attained:
-the true worst case cannot be smaller, however well or badly the search did. The arithmetic is floating point. So
-integrals are cut short and shrunk, and are believed only when two quadratures agree.
+Each such value is the error of one loop under a sinusoid, or from a constant history. For formulas it is a limit. A
+history of second moment M need not attain the linearised cost: for dx = (-x - x^3) dt it decays faster, and falls short.
+So the history has the second moment c M, and the value is the error's energy over c, as c tends to 0. The guarantee
+holds for every c, so it bounds that limit. Likewise the sinusoid's amplitude tends to 0.
 
-`_frozen` computes the error of a case, `_search` picks the case, and this module refines and reports it.
+That is why the values are attained: the true worst case cannot be smaller, however well or badly the search did. The
+arithmetic is floating point. So integrals are cut short, are multiplied by `_frozen.SHRINK`, and are believed only when
+two quadratures agree.
+
+`_frozen` computes the error of a case, `_search` picks the case, and this module refines and reports it. For the gain
+of a linear filter on formulas, `_large_signals` then looks at the rest of the box, and the larger value is reported.
 """
 
 import math
@@ -22,14 +28,15 @@ from typing import Any
 import numpy as np
 
 from surefilter.plugin import Array, Problem, WorstCase, mode_text, seconds_left, unstable_root
-from surefilter_globlin_h2hinf._filter import Interpolated
+from surefilter_globlin_h2hinf._filter import Interpolated, Linear
 from surefilter_globlin_h2hinf._frozen import ROUGH_NODES, Case, Estimate, Family
 from surefilter_globlin_h2hinf._interpolation import weights
+from surefilter_globlin_h2hinf._large_signals import large_signal_case
 from surefilter_globlin_h2hinf._linearisation import linearisation
 from surefilter_globlin_h2hinf._plant import Nonlinear
-from surefilter_globlin_h2hinf._search import first_case, search, trial_weights
+from surefilter_globlin_h2hinf._search import first_case, longest_delay, search, trial_weights
 
-AGREEMENT = 1e-3  # the share by which two quadratures may differ, which is well within what they are shrunk by
+AGREEMENT = 1e-3  # the share by which two quadratures may differ, which is well within 1 - SHRINK
 MOST_NUMBERS = 4_000_000  # in the resolvents at all frequencies, to limit the memory
 NODES_PER_RESONANCE = 20  # divided by the damping ratio, since a resonance is about that ratio wide
 QUICK_NODES = 2000  # so few are taken even when the time has run out
@@ -39,15 +46,27 @@ MOST_WEIGHTS_SHOWN = 6  # in a description. The details hold them all
 
 def worst_cases(problem: Problem, measures: Iterable[str]) -> dict[str, WorstCase]:
     """The worst case found for each measure. A measure for which no value can be trusted is left out."""
+    measures = [measure for measure in measures if measure in ("hinf", "h2_cost")]
     family = _family(problem)
-    if family is None:
-        return {}
     found = {}
     for measure in measures:
-        worst = _report(search(family, measure))
-        if worst is not None:
+        if family is not None and (worst := _report(search(family, measure))) is not None:
             found[measure] = worst
+
+    if "hinf" in measures and _takes_large_signals(problem):
+        small = found.get("hinf", WorstCase(math.nan, "none"))
+        large = large_signal_case(problem, longest_delay(problem, "hinf"), fallback=small)
+        if large is not None and not large.value <= small.value:
+            found["hinf"] = large
     return found
+
+
+def _takes_large_signals(problem: Problem) -> bool:
+    """A mixed design is given its gamma, and linear formulas do the same to signals of every size."""
+    plant = problem.plant
+    if not isinstance(plant, Nonlinear) or not isinstance(problem.filter, Linear) or problem.certificate.fixed_bounds():
+        return False
+    return not plant.is_linear and seconds_left() > 0
 
 
 def rough_error(problem: Problem, measure: str) -> float:
@@ -121,7 +140,10 @@ def _report(case: Case) -> WorstCase | None:
     if estimate is None:
         return None
     if case.measure != "hinf":
-        return WorstCase(estimate.value, f"{frozen}; v = 0 and a constant history of second moment M", details)
+        history = "a constant history of second moment M"
+        if isinstance(case.family.problem.plant, Nonlinear):
+            history = "a constant history of second moment c M. The value is the error's energy over c, as c tends to 0"
+        return WorstCase(estimate.value, f"{frozen}; v = 0 and {history}", details)
 
     frequency = estimate.frequencies[0]
     v = case.strongest_input(estimate.frequencies, estimate.W)[:, 0]

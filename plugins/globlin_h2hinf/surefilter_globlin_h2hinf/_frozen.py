@@ -36,6 +36,7 @@ ROUGH_NODES = 64  # frequencies, which are enough to rank cases
 SHARP_NODES = 4 * ROUGH_NODES  # frequencies among which a peak that will be reported is sought
 REACH = 1e3  # the integrals end this far above the fastest rate. The tail is positive, so leaving it out is safe
 SHRINK = 0.995  # every integral is lowered by this factor, to allow for the error of the quadrature
+ROUNDING = 1e-13  # of the fastest mode: a slower decay may be none
 
 # The iteration for W. It only rises, so it is safe to stop anywhere.
 MOST_PASSES = 100
@@ -114,9 +115,14 @@ class Case:
 
     @cached_property
     def modes(self) -> Array:
-        """Stand-ins for the characteristic roots: the modes without the delayed term, and with it undelayed."""
+        """Stand-ins for the characteristic roots: the modes without the delayed term, and with it undelayed.
+
+        A plant may be held only by its delayed term. Modes that do not decay without it stand for no root.
+        """
         A0, A1 = self.loop.A0, self.loop.A1
-        return np.linalg.eigvals([A0, A0 + A1]).ravel()
+        without, undelayed = np.linalg.eigvals([A0, A0 + A1])
+        decaying = without.real < -ROUNDING * np.abs(without).max()
+        return np.concatenate([without[decaying], undelayed])
 
     def quadrature(self, count: int) -> tuple[Array, Array]:
         """`count` positive frequencies, and weights for (1 / 2 pi) times an even function's integral over all."""

@@ -1,6 +1,8 @@
 """The theorems, for V = sq(xi, P) + the integral of sq(eta, Q) over the delay, with xi = [x; xh].
 
-eta is x for the linear filter and xi for the interpolated one. `gamma2` is gamma^2, unknown or given.
+eta is x for the linear filter and xi for the interpolated one. `gamma2` is gamma^2, unknown or given. With `cut`, each
+piece of the box has an inequality of its own, and V is common to them all. With segments, V also holds the integrals of
+`short_delay`, and each vertex's `growth` bounds what they add to its mean rate.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,7 +10,6 @@ from fractions import Fraction
 from itertools import combinations_with_replacement, product
 from typing import Any
 
-import attrs
 import numpy as np
 
 from surefilter.lmi import (
@@ -25,45 +26,12 @@ from surefilter.lmi import (
     sq,
     stack,
     trace,
-    zeros,
 )
 from surefilter.plugin import Array, Problem
 from surefilter_globlin_h2hinf._filter import Interpolated
+from surefilter_globlin_h2hinf._frame import frame, pieces_of, regions_of
 from surefilter_globlin_h2hinf._plant import Nonlinear
 from surefilter_globlin_h2hinf._uncertainty import Residuals
-
-
-@attrs.frozen(eq=False)
-class Frame:
-    """What all inequalities share. Each vertex is a pair: the drift and the diffusion of [x; y]."""
-
-    x: Matrix
-    xh: Matrix
-    xhd: Matrix
-    Q: Matrix
-    Phi: Matrix  # the terms that hold neither P nor the filter
-    vertices: Sequence[tuple[Matrix, Matrix]]
-    conditions: Sequence[Inequality]
-
-
-def frame(problem: Problem, unknown: Unknowns, order: int, gamma2: Any, *, by_error: bool = False) -> Frame:
-    """With `by_error`, the second signal is x - xh in place of xh."""
-    plant, n, half = problem.plant, problem.sizes["n"], problem.plant.shape[0] // 2
-    channels = [*plant.enclosure.channels, *(problem.uncertainty or Residuals()).channels(plant)]
-    late = order if isinstance(problem.filter, Interpolated) else 0
-    widths = {f"w{r}": channel.E.shape[1] for r, channel in enumerate(channels)}
-    x, xh, xd, xhd, v, *w = signals(x=n, xh=order, xd=n, xhd=late, v=problem.sizes["nv"], **widths)
-    if by_error:
-        xh = x - xh
-    z, Q = stack(x, xd, v), unknown.symmetric("Q", n + late)
-    lambdas = [unknown.scalar(f"lambda{r + 1}") for r in range(len(channels))]
-
-    Phi = sq(stack(x, xh[:late]), Q) - (1 - exact(plant.tau_rate)) * sq(stack(xd, xhd), Q) - gamma2 * sq(v)
-    Phi += sum(lam * (sq(z[c.columns]) - sq(wr)) for lam, c, wr in zip(lambdas, channels, w, strict=True))
-    added = sum((exact(c.E) @ wr for c, wr in zip(channels, w, strict=True)), zeros(2 * half, z.shape[1]))
-    Ef, Eh = added[:half], added[half:]
-    vertices = [(exact(M[:half]) @ z + Ef, exact(M[half:]) @ z + Eh) for M in plant.enclosure.vertices]
-    return Frame(x, xh, xhd, Q, Phi, vertices, [Q > 0, *(lam >= 0 for lam in lambdas)])
 
 
 def cost(problem: Problem, unknown: Unknowns, P: Matrix, Q: Matrix) -> Iterator[Inequality]:
@@ -85,47 +53,52 @@ def paired(f: Sequence[Matrix], L: Sequence[Matrix], q: Sequence[Matrix]) -> Ite
         yield (f[j] - L[j] @ q[k] + f[k] - L[k] @ q[j]) / 2, (L[j] + L[k]) / 2
 
 
-def analysis(problem: Problem, unknown: Unknowns, gamma2: Any) -> Iterator[Inequality]:
+def analysis(problem: Problem, unknown: Unknowns, gamma2: Any, *, cut: bool) -> Iterator[Inequality]:
     """LV + |e|^2 < gamma^2 |v|^2 for every vertex of the plant and every mode of the filter."""
     given, n, G = problem.filter, problem.sizes["n"], problem.plant.G
-    s = frame(problem, unknown, problem.sizes.get("nf", n), gamma2)
-    if isinstance(given, Interpolated):
-        f, q = predictions(problem, s.xh, s.xhd)
-        modes, Cf = list(paired(f, [exact(L) for L in given.L], q)), G
-    else:
-        modes, Cf = [(given.Af @ s.xh, given.Bf)], given.Cf
-    P = unknown.symmetric("P", n + len(s.xh))
-    Pxi, Phi = P @ stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
-    yield from (P > 0, *s.conditions, *cost(problem, unknown, P, s.Q))
-    for a, Bf in modes:
-        Lb = blockdiag(eye(n), Bf)
-        own, costate, LPL = Phi + He(Pxi[n:].T @ a), Pxi.T @ Lb, sq(Lb, P)
-        yield from (own + He(costate @ F) + sq(H, LPL) < 0 for F, H in s.vertices)
+    order = problem.sizes.get("nf", n)
+    Q, pieces = yield from frame(problem, unknown, order, gamma2, cut=cut)
+    P = unknown.symmetric("P", n + order)
+    yield from (P > 0, *cost(problem, unknown, P, Q))
+    for s in pieces:
+        if isinstance(given, Interpolated):
+            f, q = predictions(problem, s.xh, s.xhd)
+            modes, Cf = list(paired(f, [exact(L) for L in given.L], q)), G
+        else:
+            modes, Cf = [(given.Af @ s.xh, given.Bf)], given.Cf
+        Pxi, Phi = P @ stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
+        for a, Bf in modes:
+            Lb = blockdiag(eye(n), Bf)
+            own, costate, LPL = Phi + He(Pxi[n:].T @ a), Pxi.T @ Lb, sq(Lb, P)
+            yield from (own + He(costate @ F) + sq(H, LPL) + growth < 0 for F, H, growth in s.vertices)
 
 
-def synthesis(problem: Problem, unknown: Unknowns, gamma2: Any, speed: float | None = None) -> Iterator[Inequality]:
+def synthesis(
+    problem: Problem, unknown: Unknowns, gamma2: Any, *, cut: bool, speed: float | None = None
+) -> Iterator[Inequality]:
     """The analysis for P = [P1, -P2; -P2, P2], in Z = P2 Af and Y = P2 Bf. Each mode is (P2 a, P2 Bf).
 
     With a `speed`, Af' P2 Af < speed^2 P2 keeps the filter's poles within that distance of the origin.
     """
     n, l, G = problem.sizes["n"], problem.sizes["l"], problem.plant.G
-    s = frame(problem, unknown, n, gamma2)
+    Q, pieces = yield from frame(problem, unknown, n, gamma2, cut=cut)
     P1, P2 = unknown.symmetric("P1", n), unknown.symmetric("P2", n)
-    if isinstance(problem.filter, Interpolated):
-        f, q = predictions(problem, s.xh, s.xhd)
-        gains = [unknown.full(f"Y{j + 1}", n, l) for j in range(len(f))]
-        modes, Cf = list(paired([P2 @ fj for fj in f], gains, q)), G
-    else:
-        modes, Cf = [(unknown.full("Z", n, n) @ s.xh, unknown.full("Y", n, l))], unknown.full("Cf", len(G), n)
     P = block([[P1], [-P2, P2]])
-    xi, Phi = stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
-    yield from (*s.conditions, *cost(problem, unknown, P, s.Q))
-    for P2a, Y in modes:
-        PLb = block([[P1, -Y], [-P2, Y]])
-        own, costate = Phi + He((s.xh - s.x).T @ P2a), xi.T @ PLb
-        yield from (own + He(costate @ F) + sq(PLb @ H, inv(P)) < 0 for F, H in s.vertices)
-        if speed is not None:
-            yield sq(P2a @ s.xh.T / exact(speed), inv(P2)) < P2
+    yield from cost(problem, unknown, P, Q)
+    for s in pieces:
+        if isinstance(problem.filter, Interpolated):
+            f, q = predictions(problem, s.xh, s.xhd)
+            gains = [unknown.full(f"Y{j + 1}", n, l) for j in range(len(f))]
+            modes, Cf = list(paired([P2 @ fj for fj in f], gains, q)), G
+        else:
+            modes, Cf = [(unknown.full("Z", n, n) @ s.xh, unknown.full("Y", n, l))], unknown.full("Cf", len(G), n)
+        xi, Phi = stack(s.x, s.xh), s.Phi + sq(G @ s.x - Cf @ s.xh)
+        for P2a, Y in modes:
+            PLb = block([[P1, -Y], [-P2, Y]])
+            own, costate = Phi + He((s.xh - s.x).T @ P2a), xi.T @ PLb
+            yield from (own + He(costate @ F) + sq(PLb @ H, inv(P)) + growth < 0 for F, H, growth in s.vertices)
+            if speed is not None and s is pieces[0]:  # it is the same on every piece
+                yield sq(P2a @ s.xh.T / exact(speed), inv(P2)) < P2
 
 
 def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
@@ -145,7 +118,7 @@ def centre(problem: Problem) -> tuple[Array, Array]:
 
 
 def about_observer(
-    problem: Problem, unknown: Unknowns, gamma2: Any, speed: float | None = None
+    problem: Problem, unknown: Unknowns, gamma2: Any, *, cut: bool, speed: float | None = None
 ) -> Iterator[Inequality]:
     """`synthesis` for the linear filter, in unknowns that are small where it is nearly an observer.
 
@@ -153,16 +126,18 @@ def about_observer(
     than the error, `synthesis` needs large terms to cancel beyond a solver's accuracy. Here they never arise.
     """
     n, l, G = problem.sizes["n"], problem.sizes["l"], problem.plant.G
-    s = frame(problem, unknown, n, gamma2, by_error=True)
-    e = s.x - s.xh
+    Q, pieces = yield from frame(problem, unknown, n, gamma2, cut=cut, by_error=True)
     A0, Q0 = map(exact, centre(problem))
     X, P2 = unknown.symmetric("X", n), unknown.symmetric("P2", n)
     Z, Y, C = unknown.full("Z", n, n), unknown.full("Y", n, l), unknown.full("C", len(G), n)
-    yield from (X > 0, *s.conditions, *cost(problem, unknown, X + P2, s.Q))
-    for F, H in s.vertices:
-        P2de = P2 @ (F[:n] - A0 @ s.xh) - Y @ (F[n:] - Q0 @ s.xh) - Z @ s.xh
-        noise = sq(H[:n], X) + sq(P2 @ H[:n] - Y @ H[n:], inv(P2))
-        yield s.Phi + sq(G @ e - C @ s.xh) + He(s.x.T @ X @ F[:n]) + He(e.T @ P2de) + noise < 0
+    yield from (X > 0, *cost(problem, unknown, X + P2, Q))
+    for s in pieces:
+        e = s.x - s.xh
+        Phi = s.Phi + sq(G @ e - C @ s.xh)
+        for F, H, growth in s.vertices:
+            P2de = P2 @ (F[:n] - A0 @ s.xh) - Y @ (F[n:] - Q0 @ s.xh) - Z @ s.xh
+            noise = sq(H[:n], X) + sq(P2 @ H[:n] - Y @ H[n:], inv(P2))
+            yield Phi + He(s.x.T @ X @ F[:n]) + He(e.T @ P2de) + noise + growth < 0
     if speed is not None:
         yield sq((P2 @ A0 - Y @ Q0 + Z) / exact(speed), inv(P2)) < P2
 
@@ -173,6 +148,24 @@ def recover_about_observer(problem: Problem, solution: Mapping[str, Any]) -> dic
     Bf = np.linalg.solve(P2, solution["Y"])
     Af = A0 - Bf @ Q0 + np.linalg.solve(P2, solution["Z"])
     return {"Af": Af, "Bf": Bf, "Cf": problem.plant.G + solution["C"], "P": np.block([[X + P2, -P2], [-P2, P2]])}
+
+
+def exit_risk(problem: Problem, unknown: Unknowns, *, cut: bool) -> Iterator[Inequality]:
+    """From rest, the probability that x ever leaves the box is at most rho E int |v|^2.
+
+    V = sq(x, W) + the integral of sq(x, Q) over the delay has LV < |v|^2 in the box, and V > 1 / rho on its walls.
+    Dynkin's formula at the exit and Markov's inequality finish the proof (after Kushner, Stochastic Stability and
+    Control). The exit is a stopping time, so the terms of the delay's segments must not be added, under any method.
+    """
+    n = problem.sizes["n"]
+    W, Q, rho = unknown.symmetric("W", n), unknown.symmetric("Q", n), unknown.bound("exit_risk")
+    yield from (W > 0, Q > 0)
+    pieces = yield from pieces_of(problem, regions_of(problem, unknown, cut=cut), Q, gamma2=1)
+    for s in pieces:
+        yield from (s.Phi + He(s.x.T @ W @ F[:n]) + sq(H[:n], W) < 0 for F, H, _ in s.vertices)
+    for i, (lo, hi) in enumerate(problem.plant.limits):
+        if (nearer_wall := min(-lo, hi)) < np.inf:
+            yield block([[W], [eye(n)[i : i + 1] / exact(nearer_wall), rho]]) > 0
 
 
 def squared_residuals(problem: Problem) -> dict[str, Fraction]:

@@ -24,9 +24,10 @@ from surefilter.plugin import (
     table,
     tables,
 )
-from surefilter_globlin_h2hinf._enclosure import Enclosure, Entry, enclose
+from surefilter_globlin_h2hinf._enclosure import AffineMatrix, Enclosure, Entry, affine_matrix
 from surefilter_globlin_h2hinf._interpolation import squared_residuals
 from surefilter_globlin_h2hinf._jacobians import derivative
+from surefilter_globlin_h2hinf._pieces import enclosed_pieces
 
 STATES = ("x:n", "xd:n")
 TYPED = 1e-6  # a delay may start above tau0 by this share, as that is typed to a few digits
@@ -64,6 +65,10 @@ class Delayed(Plant):
     @abstractmethod
     def matrices_at(self, points: Array) -> Array:
         """The plant's matrix for each point, from which the interpolated filter is made."""
+
+    def pieces(self, most: int) -> Sequence[Enclosure]:
+        """An enclosure for each of at most this many pieces of the box, or none if there is nothing to cut."""
+        return ()
 
     @property
     def limits(self) -> Array:
@@ -214,7 +219,27 @@ class Nonlinear(Delayed):
 
     @cached_property
     def enclosure(self) -> Enclosure:
-        return enclose(self.entries, self.named(self.limits, self.limits), self.shape, self.vertex_parameters)
+        return self._matrix.enclosure(self.vertex_parameters)
+
+    @cached_property
+    def _matrix(self) -> AffineMatrix:
+        return affine_matrix(self.entries, self.named(self.limits, self.limits), self.shape)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no slope and no range varies on the box."""
+        return not self._matrix.varying_terms()
+
+    @cached_property
+    def _pieces(self) -> dict[int, Sequence[Enclosure]]:
+        """What `pieces` has found so far."""
+        return {}
+
+    def pieces(self, most: int) -> Sequence[Enclosure]:
+        if most not in self._pieces:
+            box = self.named(self.limits, self.limits)
+            self._pieces[most] = enclosed_pieces(self.entries, box, self._matrix, most)
+        return self._pieces[most]
 
     def matrices_at(self, points: Array) -> Array:
         """The Jacobians, and g and k, at x = xd = point. At a kink the two sides are averaged."""

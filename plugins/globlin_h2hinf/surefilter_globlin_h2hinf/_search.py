@@ -13,7 +13,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.plugin import Array, in_time, seconds_left
+from surefilter.plugin import Array, Problem, in_time, seconds_left
 from surefilter_globlin_h2hinf._frozen import ROUGH_NODES, Case, Family
 
 # Limits on the effort. Each case costs a frequency response.
@@ -37,7 +37,7 @@ def trial_weights(count: int) -> list[Array]:
 
 def search(family: Family, measure: str) -> Case:
     """The case with the largest rough estimate that is found."""
-    longest = _longest_delay(family, measure)
+    longest = longest_delay(family.problem, measure)
     ranked = sorted(in_time(_starts(family, measure, longest)), key=_score)
     case = _worst(_with_worst_residuals(leader) for leader in ranked[-LEADERS:])
 
@@ -49,7 +49,7 @@ def search(family: Family, measure: str) -> Case:
 
 def first_case(family: Family, measure: str) -> Case:
     """Where the search starts: the first vertex, with its worst residuals."""
-    return _with_worst_residuals(_starts(family, measure, _longest_delay(family, measure))[0])
+    return _with_worst_residuals(_starts(family, measure, longest_delay(family.problem, measure))[0])
 
 
 def _score(case: Case) -> float:
@@ -67,13 +67,13 @@ def _worst_variant(case: Case, field: str, values: Iterable[Any]) -> Case:
     return _worst([case, *variants])
 
 
-def _longest_delay(family: Family, measure: str) -> float:
+def longest_delay(problem: Problem, measure: str) -> float:
     """The longest delay that may be held constant.
 
     A delay starts at tau0 or below. If it may grow, it can reach tau_max while v waits. The cost cannot wait,
     since it comes from the initial state.
     """
-    plant = family.problem.plant
+    plant = problem.plant
     if plant.tau_rate and measure == "hinf":
         return plant.tau_max
     return plant.first_delay

@@ -24,11 +24,13 @@ from surefilter.plugin import (
     resolvent,
     spectral_radius,
     table,
+    unstable_mode,
     vector,
 )
 from surefilter_globlin_h2hinf._falsifier import worst_cases
 from surefilter_globlin_h2hinf._plant import Delayed, Nonlinear
 from surefilter_globlin_h2hinf._runtime import InterpolatedRuntime, Track
+from surefilter_globlin_h2hinf._true_loop import Formulas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -70,7 +72,7 @@ class ItoSimulator(MonteCarlo):
 
     def default_clock(self, problem: Problem) -> Clock:
         plant, n, l = problem.plant, problem.sizes["n"], problem.sizes["l"]
-        M = plant.corners
+        M = _typical_matrices(plant)
         modes = np.linalg.eigvals(M[:, :n, :n] + M[:, :n, n : 2 * n])
         decay = np.maximum(-modes.real, 1e-4 * plant.rate)
         noise = np.abs(M[:, n + l : 2 * n + l, : 2 * n]).max(axis=0)
@@ -126,9 +128,12 @@ class ItoSimulator(MonteCarlo):
             else:
                 v = 0.0 * v
         plant, n = problem.plant, problem.sizes["n"]
-        A, B = plant.corners[:, None, :n, :n], plant.corners[:, None, :n, 2 * n :]
-        frequencies = np.append(np.abs(np.linalg.eigvals(A[0]).imag), 0)
-        responses = [resolvent(1j * frequencies, a) @ b for a, b in zip(A, B, strict=True)]
+        M = _typical_matrices(plant)
+        A0, A1, B = M[:, :n, :n], M[:, :n, n : 2 * n], M[:, :n, 2 * n :]
+        frequencies = np.append(np.abs(np.linalg.eigvals(A0[0] + A1[0]).imag), 0)
+        responses = [
+            resolvent(1j * frequencies, a0, [(a1, plant.first_delay)]) @ b for a0, a1, b in zip(A0, A1, B, strict=True)
+        ]
         reach = np.abs(responses).sum(axis=-1).max(axis=(0, 1))
         return v / max(1, (2 * reach / np.abs(plant.limits).min(axis=1)).max())
 
@@ -138,6 +143,9 @@ class ItoSimulator(MonteCarlo):
             self.start("x0", problem.sizes["n"], 1),
             self.xhat0 is None or not self.xhat0.any(),
         )
+        if not x0.any() and (energy := _energies(clock, signals)[1]):
+            share_outside = abs(round(1 - float(signals["counted"][-1, 0]), 9))
+            observed["exit_risk"] = share_outside / energy
         if hasattr(certificate, "M") and x0.any() and filter_at_rest:
             spread = np.linalg.lstsq(certificate.M, x0)[0]
             error, disturbance = _energies(clock, signals)
@@ -189,22 +197,21 @@ def _energies(clock: Clock, signals: Mapping[str, Array]) -> tuple[float, float]
 
 
 def _formulas(plant: Nonlinear) -> Coefficients:
-    rows, nv, first = plant.shape[0] // 2, plant.sizes["nv"], 2 * plant.sizes["n"]
+    true = Formulas(plant)
 
     def coefficients(x: Array, xd: Array) -> tuple[Array, Array, Array]:
-        at, free, gain = (
-            plant.named(x, xd),
-            np.zeros((2 * rows, x.shape[1])),
-            np.zeros((rows, nv, x.shape[1])),
-        )
-        for entry in plant.entries:
-            if entry.column is None:
-                free[entry.row] = entry.formula(**at)
-            else:
-                gain[entry.row, entry.column - first] = entry.formula(**at)
-        return free[:rows], gain, free[rows:]
+        return true.free_drift(x, xd), true.gain(x, xd), true.diffusion(x, xd)
 
     return coefficients
+
+
+def _typical_matrices(plant: Delayed) -> Array:
+    """The stable vertices, from which to guess scales. On a box that is proved by its pieces, some may be unstable."""
+    n = plant.sizes["n"]
+    stable = [M for M in plant.corners if unstable_mode(M[:n, :n] + M[:n, n : 2 * n]) is None]
+    if stable:
+        return np.array(stable)
+    return plant.matrices_at(np.zeros((1, n))) if isinstance(plant, Nonlinear) else plant.corners
 
 
 def _mixtures(problem: Problem, paths: int, rng: np.random.Generator) -> Coefficients:

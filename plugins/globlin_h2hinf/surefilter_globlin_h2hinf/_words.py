@@ -1,11 +1,12 @@
 """What a guarantee assumes and why a design fails, in words that name only what the problem has."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_mode
+from surefilter.plugin import Array, Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_mode
 from surefilter_globlin_h2hinf._filter import Interpolated
 from surefilter_globlin_h2hinf._inequalities import squared_residuals
 from surefilter_globlin_h2hinf._plant import Nonlinear, Vertices
@@ -14,13 +15,14 @@ from surefilter_globlin_h2hinf._terms import terms
 NO_SOLUTION = "this sufficient condition has no solution"
 
 
-def conditions(problem: Problem, *, from_rest: bool) -> str:
+def conditions(problem: Problem, bounds: Mapping[str, str], *, from_rest: bool) -> str:
     """The end of the guarantee's sentence."""
     plant = problem.plant
     is_interpolated = isinstance(problem.filter, Interpolated)
     covered = ["every disturbance v that does not foresee the noise"]
     if plant.tau_max and _reads_the_past(problem):
-        delay = f"every delay of at most {plant.tau_max:.15g} with dtau/dt <= {plant.tau_rate:.15g}"
+        kind = "deterministic delay" if problem.certificate.method == "segments" else "delay"
+        delay = f"every {kind} of at most {plant.tau_max:.15g} with dtau/dt <= {plant.tau_rate:.15g}"
         if not from_rest:
             delay += f" and tau(0) <= {plant.first_delay:.15g}"
         if is_interpolated:
@@ -28,7 +30,7 @@ def conditions(problem: Problem, *, from_rest: bool) -> str:
         covered.append(delay)
 
     if isinstance(plant, Nonlinear):
-        return f"for {' and '.join(covered)}, {_where(plant)}"
+        return f"for {' and '.join(covered)}, {_where(plant, bounds)}"
     if len(plant.corners) > 1:
         covered.append("every changing mixture of the vertices")
     if _has_residuals(problem):
@@ -41,43 +43,76 @@ def conditions(problem: Problem, *, from_rest: bool) -> str:
     return f"{sentence}. If they describe a nonlinear plant on a box, it holds only while the state stays in the box."
 
 
-def _where(plant: Nonlinear) -> str:
+def _where(plant: Nonlinear, bounds: Mapping[str, str]) -> str:
     walls = [f"{lo:.15g} <= x{i} <= {hi:.15g}" for i, (lo, hi) in enumerate(plant.limits, 1) if min(-lo, hi) < math.inf]
     if not walls:
         return "wherever the state goes."
+    inside = f"while the state stays in the box {', '.join(walls)}"
+    if "exit_risk" not in bounds:
+        return f"{inside}. Nothing is claimed after an exit, nor that there is none."
     return (
-        f"while the state stays in the box {', '.join(walls)}. "
-        "Nothing is claimed after an exit, nor that there is none."
+        f"{inside}. From rest, the probability that it ever leaves the box is at most {bounds['exit_risk']} "
+        "E int |v|^2 dt. Nothing is claimed after an exit."
     )
 
 
+def no_exit_risk(problem: Problem) -> str:
+    """The warning for a design that was asked for the risk of an exit, and has none."""
+    text = "No bound on the risk of an exit was found, so there is no exit_risk. The other bounds stand."
+    if problem.certificate.method == "segments":
+        return f"{text} That bound cannot use tau_max, so it needs a plant that is stable for a delay of any length."
+    return text
+
+
+def slow_drift(problem: Problem, M: Array) -> Array:
+    """The part of the plant's matrix M whose modes tell how fast the method sees it decay."""
+    n = problem.sizes["n"]
+    A0, A1 = M[:n, :n], M[:n, n : 2 * n]
+    return A0 + A1 if problem.certificate.method == "segments" else A0
+
+
+def instability(problem: Problem, M: Array, *, any_length: bool) -> tuple[str, complex] | None:
+    """The name and a mode of a part of the plant's matrix M that must be stable, and is not.
+
+    Every condition covers no delay, so it needs A0 + A1. One that covers a delay of `any_length` needs A0 too.
+    """
+    n = problem.sizes["n"]
+    A0, A1 = M[:n, :n], M[:n, n : 2 * n]
+    required = {"A0 + A1": A0 + A1, "A0": A0} if any_length else {"A0 + A1": A0 + A1}
+    for name, A in required.items():
+        if (mode := unstable_mode(A)) is not None:
+            return name, mode
+    return None
+
+
 def require_stable(problem: Problem) -> None:
-    """The condition covers no delay and an endless one, so A0 + A1 and A0 must both be stable."""
-    plant, n = problem.plant, problem.sizes["n"]
-    vertices = plant.matrices_at(problem.filter.points) if problem.certificate.method == "paper" else plant.corners
+    """Refuse early, with its mode, a plant that has a vertex at which the condition cannot hold."""
+    plant, n, method = problem.plant, problem.sizes["n"], problem.certificate.method
+    vertices = plant.matrices_at(problem.filter.points) if method == "paper" else plant.corners
     for number, M in enumerate(vertices, 1):
-        A0, A1 = M[:n, :n], M[:n, n : 2 * n]
-        need = "stable for a delay of any length" if A1.any() else "stable"
-        for name, A in {"A0 + A1": A0 + A1, "A0": A0}.items():
-            if (mode := unstable_mode(A)) is None:
-                continue
-            where = f"at vertex {number} " if isinstance(plant, Vertices) else "at a vertex built from the formulas "
-            if len(vertices) == 1:
-                where = ""
-            cures = ["stabilise the plant", *_smaller_box(plant)]
-            if name == "A0" and not plant.tau_max:
-                cures = ["write x for xd, since there is no delay" if isinstance(plant, Nonlinear) else "add A1 to A0"]
-            raise Infeasible(
-                f"{NO_SOLUTION}: it needs a plant that is {need}, and {where}{name} has the mode {mode_text(mode)}. "
-                f"{_advice(cures)}"
-            )
+        if (found := instability(problem, M, any_length=method != "segments")) is None:
+            continue
+        name, mode = found
+        need = "stable"
+        if M[:n, n : 2 * n].any():
+            need += " without its delay" if method == "segments" else " for a delay of any length"
+        where = f"at vertex {number} " if isinstance(plant, Vertices) else "at a vertex built from the formulas "
+        if len(vertices) == 1:
+            where = ""
+        cures = [*_use_segments(problem), "stabilise the plant", *_smaller_box(plant)]
+        if name == "A0" and not plant.tau_max:
+            cures = ["write x for xd, since there is no delay" if isinstance(plant, Nonlinear) else "add A1 to A0"]
+        raise Infeasible(
+            f"{NO_SOLUTION}: it needs a plant that is {need}, and {where}{name} has the mode {mode_text(mode)}. "
+            f"{_advice(cures)}"
+        )
 
 
 def no_solution(problem: Problem) -> Infeasible | Unverified:
     """What it means that the solvers found no margin, for a plant whose vertices are stable."""
     plant, n = problem.plant, problem.sizes["n"]
     is_paper = problem.certificate.method == "paper"
-    cures = _smaller_box(plant)
+    cures = [*_use_segments(problem), *_smaller_box(plant)]
     if isinstance(plant, Vertices) and len(plant.corners) > 1:
         cures.append("bring the vertices closer together")
     if _has_residuals(problem):
@@ -88,11 +123,13 @@ def no_solution(problem: Problem) -> Infeasible | Unverified:
         cures.append("weaken the delayed terms")
         if plant.tau_rate:
             cures.append("lower tau_rate")
+        if problem.certificate.method == "segments":
+            cures.append("lower tau_max, or raise r")
     if isinstance(problem.filter, Interpolated):
         cures.append("use the default method" if is_paper else "use the linear filter")
 
     # With nothing to cure, the plant is linear and stable, and has a certificate.
-    if not cures or any(barely_decays(M[:n, :n]) for M in plant.corners):
+    if not cures or any(barely_decays(slow_drift(problem, M)) for M in plant.corners):
         return too_hard()
     reason = f"{NO_SOLUTION}, which does not prove that no filter exists"
     if is_paper and isinstance(plant, Nonlinear):
@@ -112,6 +149,22 @@ def too_hard() -> Unverified:
 def _advice(cures: list[str]) -> str:
     text = ", or ".join(cures)
     return text[0].upper() + text[1:]
+
+
+def _use_segments(problem: Problem) -> list[str]:
+    """That advice, if the state is fed back late and the plant would be stable without the delay."""
+    plant, n = problem.plant, problem.sizes["n"]
+    if problem.certificate.method != "polytopic" or not plant.tau_max or not plant.corners[:, :n, n : 2 * n].any():
+        return []
+    if any(instability(problem, M, any_length=False) for M in plant.corners):
+        return []
+    needs = []
+    if problem.certificate.fixed_bounds():
+        needs.append("the certificate globlin_h2hinf.hinf")
+    if isinstance(problem.filter, Interpolated):
+        needs.append("the linear filter")
+    advice = 'use the length of the delay by method = "segments"'
+    return [f"{advice} with {' and '.join(needs)}" if needs else advice]
 
 
 def _smaller_box(plant: Any) -> list[str]:

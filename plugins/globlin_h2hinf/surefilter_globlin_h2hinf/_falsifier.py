@@ -8,10 +8,10 @@ them constant and is therefore linear:
     a plant of formulas   is linearised at the origin, where the filter's weights are also taken. That is the limit
                           of small signals, so it sees nothing of the rest of the box.
 
-Each such value is the error of one loop under a sinusoid, or from a constant history. For formulas it is a limit. A
-history of second moment M need not attain the linearised cost: for dx = (-x - x^3) dt it decays faster, and falls short.
-So the history has the second moment c M, and the value is the error's energy over c, as c tends to 0. The guarantee
-holds for every c, so it bounds that limit. Likewise the sinusoid's amplitude tends to 0.
+Each such value is the error of one loop under a sinusoid, or from a constant history. For formulas it is a limit.
+A history of second moment M need not attain the linearised cost: under dx = (-x - x^3) dt it decays faster, and falls
+short. So the history has the second moment c M, and the value is the error's energy over c, as c tends to 0. The
+guarantee holds for every c, so it bounds that limit. Likewise the sinusoid's amplitude tends to 0.
 
 That is why the values are attained: the true worst case cannot be smaller, however well or badly the search did. The
 arithmetic is floating point. So integrals are cut short, are multiplied by `_frozen.SHRINK`, and are believed only when

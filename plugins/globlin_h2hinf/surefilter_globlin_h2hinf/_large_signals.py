@@ -31,7 +31,7 @@ STIFFEST = 100  # the ratio of the fastest rate to the slowest that is followed
 STEP_RANGE = (0.4, 1)  # times the fastest time constant
 
 TRIAL_PATHS, TRIAL_PARTS = 100, 2  # to choose a disturbance. Each step of the search is cut into this many parts
-PATHS, COARSE_PARTS = 1000, 4  # to measure it. The fine run has twice the parts
+PATHS, PARTS = 1000, 4  # to measure it. A fine run has twice the parts
 DRIFT_MARGIN, NOISE_MARGIN = 2, 5  # a path stops within this many steps' drift, and deviations, of a wall
 STEP_ALLOWANCE = 2  # times the difference of the two runs, which is the fine run's error if that is of first order
 STANDARD_ERRORS = 5
@@ -84,26 +84,30 @@ def _is_noisy(problem: Problem) -> bool:
 
 
 def _trial(problem: Problem, jacobian: Array, h: float, candidate: Candidate) -> float:
-    """The ratio of the energies on a few paths, which are not those of the measurement."""
-    step = h / TRIAL_PARTS
-    dW = _increments(problem, len(candidate.v) * TRIAL_PARTS, step, TRIAL_PATHS, seed=1)
-    error, disturbance = stopped_energies(Loop(problem, jacobian, step), candidate, dW, margin_step=step)
-    ratio = float(error.sum() / disturbance.sum())
-    return ratio if math.isfinite(ratio) else 0.0
+    """The ratio on a few paths, which are not those of the measurement. A sensitive disturbance loses here too."""
+    ratio, _ = _ratio(problem, jacobian, h, candidate, parts=TRIAL_PARTS, paths=TRIAL_PATHS, seed=1)
+    return ratio if math.isfinite(ratio) else -math.inf
 
 
 def _measured(problem: Problem, jacobian: Array, h: float, candidate: Candidate) -> float:
     """The ratio of the energies, less the allowances for the step and for the sampling."""
-    step = h / COARSE_PARTS
-    dW = _increments(problem, len(candidate.v) * 2 * COARSE_PARTS, step / 2, PATHS, seed=2)
+    ratio, standard_error = _ratio(problem, jacobian, h, candidate, parts=PARTS, paths=PATHS, seed=2)
+    return ratio - STANDARD_ERRORS * standard_error
+
+
+def _ratio(
+    problem: Problem, jacobian: Array, h: float, candidate: Candidate, *, parts: int, paths: int, seed: int
+) -> tuple[float, float]:
+    """q_fine less the allowance for the step, and its standard error. The coarse run cuts h into `parts`."""
+    step = h / parts
+    dW = _increments(problem, len(candidate.v) * 2 * parts, step / 2, paths, seed)
     error, disturbance = stopped_energies(Loop(problem, jacobian, step), candidate, dW[::2] + dW[1::2], step)
     coarse = error.mean() / disturbance.mean()
     error, disturbance = stopped_energies(Loop(problem, jacobian, step / 2), candidate, dW, step)
     fine = error.mean() / disturbance.mean()
 
     pairs = ((error - fine * disturbance) / disturbance.mean()).reshape(2, -1).mean(axis=0)
-    standard_error = pairs.std() / math.sqrt(len(pairs))
-    return float(fine - STEP_ALLOWANCE * abs(fine - coarse) - STANDARD_ERRORS * standard_error)
+    return float(fine - STEP_ALLOWANCE * abs(fine - coarse)), float(pairs.std()) / math.sqrt(len(pairs))
 
 
 def _increments(problem: Problem, steps: int, step: float, paths: int, seed: int) -> Array:

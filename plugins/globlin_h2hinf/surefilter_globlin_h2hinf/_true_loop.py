@@ -4,8 +4,8 @@ Nothing here is enclosed or linearised, so it shares nothing with the certificat
 
     X+ = X + Gamma (the drift of X + the diffusion of X times dW / h),      Gamma = int_0^h exp(L s) ds,
 
-where L is the Jacobian of X's drift at the origin, without its delayed part. This is the exponential Euler method, which
-is stable however fast the filter is (Hochbruck and Ostermann, Exponential integrators).
+where L is the Jacobian of X's drift at the origin, without its delayed part. This is the exponential Euler method,
+which is stable however fast the filter is (Hochbruck and Ostermann, Exponential integrators).
 
 Arrays of signals have their entries first. Their further axes, such as steps and paths, are evaluated all at once.
 """

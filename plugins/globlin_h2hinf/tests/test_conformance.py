@@ -101,6 +101,28 @@ def random_problems(draw, stable=True):
     return Problem(plant, residuals, structure, certificate, ItoSimulator(paths=20, horizon=6, step=0.02))
 
 
+@st.composite
+def problems_with_a_short_delay(draw, stable=True):
+    """Some of each state's own decay acts late, and may be all of it. Formulas also ask for the risk of an exit."""
+    parts = draw(linear_parts(stable))
+    n = len(parts["A0"])
+    moved = draw(st.sampled_from([0.2, 1.5])) * np.eye(n)
+    parts |= {"A0": parts["A0"] + moved, "A1": parts["A1"] - moved}
+    common = {
+        "G": draw(matrices(1, n)),
+        "tau_max": draw(st.sampled_from([0.1, 0.02])),
+        "tau_rate": draw(st.sampled_from([0.5, 0.0])),
+    }
+    keys, residuals = {"method": "segments", "r": draw(st.integers(1, 2))}, None
+    if stable and draw(st.booleans()):
+        plant = Nonlinear(**draw(as_formulas(parts)), **common)
+        keys |= {"pieces": draw(st.sampled_from([4, 7])), "exit": True}
+    else:
+        plant = Vertices(**parts, **common, vertex=[{}, {"B": 1.1 * parts["B"]}])
+        residuals = draw(st.sampled_from([None, Residuals(e1=0.03, e2=0.03)]))
+    return Problem(plant, residuals, Linear(), Hinf(**keys), ItoSimulator(paths=20, horizon=6, step=0.01))
+
+
 def with_states_scaled(problem, s):
     """The problem in the states s x."""
     plant, given, certificate = problem.plant, problem.filter, problem.certificate
@@ -159,3 +181,10 @@ class TestGloblinH2Hinf(NoWorseThanZero):
             given = given.replace(**gains)
         residuals = residuals and residuals.replace(alpha=residuals.alpha * sy**2)
         return with_states_scaled(attrs.evolve(problem, plant=plant, uncertainty=residuals, filter=given), s)
+
+
+class TestShortDelays(TestGloblinH2Hinf):
+    awkward = None
+    problems = problems_with_a_short_delay()
+    unstable = problems_with_a_short_delay(stable=False)
+    count = 8

@@ -133,8 +133,12 @@ class Dissipation(Certificate):
         return with_exit_risk(proof, solver) if self.exit else proof
 
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
-        """Estimating zero by the same method, unless that is the paper's. No filter changes the risk of an exit."""
-        certificate = self.replace(method=None if self.method == "paper" else self.method, exit=False)
+        """Estimating zero by the same condition, unless that is the paper's. No filter changes the risk of an exit."""
+        certificate = self.replace(exit=False)
+        if self.method == "paper":
+            certificate = certificate.replace(method=None)
+        elif isinstance(problem.filter, Interpolated):  # it is proved on the whole box
+            certificate = certificate.replace(pieces=1)
         blind = attrs.evolve(problem, filter=problem.filter.zero(problem), certificate=certificate)
         return Baseline("estimating zero", certificate.search(blind, solver).bounds)
 

@@ -4,30 +4,31 @@ import numpy as np
 import pytest
 
 import surefilter as sf
-from surefilter_globlin_h2hinf import Linear, Nonlinear, Vertices
+from surefilter_globlin_h2hinf import Linear, Mixed, Nonlinear, Vertices
 
 
 def designed(plant, structure=None):
     return sf.design(sf.Problem(plant, None, structure))
 
 
-def driven_through(formula):
+def small_signal_case(formula):
     """x1 drives x2 through the formula, and the estimate of x2 is zero."""
     box = [[-0.1, 0.1], [-np.inf, np.inf]]
     plant = Nonlinear(f=["-x1", f"-x2 + {formula}"], g=[[1], [0]], q="0", G=[[0, 1]], box=box, tau_max=0)
-    return designed(plant, Linear(Af=-1, Bf=0, Cf=0))
+    problem = sf.Problem(plant, None, Linear(Af=-1, Bf=0, Cf=0), Mixed(gamma=10))  # which seeks no large signals
+    return problem.simulation.falsify(problem, ["hinf"]).get("hinf")
 
 
 @pytest.mark.parametrize(
     "formula", ["abs(x1 - x1**2) - abs(x1 + x1**2)", "max(x1/(1 + x1), 0)", "min(sin(x1), exp(2*x1) - 1)", "abs(x1)"]
 )
-def test_nothing_is_attained_through_a_kink(formula):
-    assert not driven_through(formula).lower_bounds
+def test_small_signals_attain_nothing_through_a_kink(formula):
+    assert small_signal_case(formula) is None
 
 
 @pytest.mark.parametrize("formula", ["2*x1 + x1*abs(x1 + x1**2)", "max(2*x1, -0.1)", "atan(2*x1)"])
 def test_a_formula_with_a_gradient_attains_its_small_signal_gain(formula):
-    assert driven_through(formula).lower_bounds["hinf"] == pytest.approx(2, rel=1e-6)
+    assert small_signal_case(formula).value == pytest.approx(2, rel=1e-6)
 
 
 @pytest.mark.slow

@@ -104,8 +104,11 @@ def test_the_falsifier_would_expose_a_bound_for_an_unstable_loop():
 
 
 @pytest.mark.parametrize(("term", "smooth"), [("x1*abs(x1)", True), ("abs(x1)", False), ("min(x1, xd1)", False)])
-def test_a_kink_at_the_origin_leaves_the_lower_bound_out(term, smooth):
+def test_a_kink_at_the_origin_leaves_the_lower_bound_to_large_signals(term, smooth):
     plant = Nonlinear(f=f"-3*x1 + {term}", g=1, q="x1", G=1, box=[-1, 1], tau_max=1)
     design = sf.design(sf.Problem(plant, None, ZERO))
     assert design.status == "certified"
-    assert design.lower_bounds == ({"hinf": pytest.approx(1 / 3)} if smooth else {})
+    case = design.worst_cases["hinf"]
+    assert "large signals" in case.description
+    assert case.value > 0.45
+    assert case.fallback.value == pytest.approx(1 / 3 if smooth else np.nan, nan_ok=True)

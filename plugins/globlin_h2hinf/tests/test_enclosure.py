@@ -9,7 +9,7 @@ from flint import arb, ctx
 from scipy.optimize import linprog
 
 import surefilter as sf
-from surefilter_globlin_h2hinf import Nonlinear
+from surefilter_globlin_h2hinf import Hinf, Nonlinear
 
 BOX = [[-0.5, 1.5], [-2, 1]]
 FORMULAS = [
@@ -131,7 +131,8 @@ def test_many_parameters_become_channels():
 
 def test_channels_lose_little_on_plant_47():
     plant = sf.load("globlin_h2hinf/plant47_additive").plant.replace(vertex_parameters=0)
-    assert sf.design(sf.Problem(plant), falsify=False).bounds["hinf"] == pytest.approx(0.1107, rel=0.003)
+    whole_box = sf.Problem(plant, certificate=Hinf(pieces=1))
+    assert sf.design(whole_box, falsify=False).bounds["hinf"] == pytest.approx(0.1107, rel=0.003)
 
 
 def test_the_residual_bounds_are_valid_and_tight_where_the_printed_ones_are_neither():

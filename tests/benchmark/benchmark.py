@@ -140,6 +140,61 @@ def streaming():
             row(name, *peaks, peaks[1] / peaks[0])
 
 
+def _equations_case(case):
+    start, design = time.process_time(), certified(case)
+    designed, peak = time.process_time(), peak_megabytes()
+    delivered = attrs.evolve(design.problem, filter=design.filter)
+    delivered.simulation.falsify(delivered, list(design.bounds))
+    searching = time.process_time() - designed
+    return case.stem, designed - start, timed(sf.verify, design)[0], searching, peak
+
+
+def equations():
+    row("case", "design and proof", "verify", "falsifier", "peak MB")
+    cases = [path for name, path in examples().items() if name.startswith("equations/")]
+    cases += [path for path in (LARGE.parents[1] / "equations" / "cases").glob("*.toml") if "hidden" not in path.stem]
+    for case in sorted(cases, key=lambda case: case.stem):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            row(*pool.apply(_equations_case, [case]))
+
+
+def _extended_kalman(readings, currents):
+    """FilterPy's, on the model of the example `battery`."""
+    from filterpy.kalman import ExtendedKalmanFilter
+
+    charges, volts = np.transpose(sf.load("equations/battery").plant.define["ocv"]["table"])
+    slopes, kept = np.diff(volts) / np.diff(charges), np.exp(-10 / 29)
+    ekf = ExtendedKalmanFilter(dim_x=2, dim_z=1, dim_u=1)
+    ekf.x, ekf.F, ekf.Q, ekf.R = np.array([0.5, 0]), np.diag([1, kept]), np.diag([1e-8, 1e-10]), np.array([[1e-5]])
+    ekf.B = np.array([-10 / (3600 * 25.5), 0.0016 * (1 - kept)])
+
+    def jacobian(x):
+        return np.array([[slopes[np.searchsorted(charges[1:-1], x[0])], -1]])
+
+    def reading(x, current):
+        return np.array([np.interp(x[0], charges, volts) - 0.0085 * current - x[1]])
+
+    for voltage, current in zip(readings, currents, strict=True):
+        ekf.update(voltage, jacobian, reading, hx_args=current)
+        ekf.predict(current)
+
+
+def bands():
+    row("battery, 20,000 samples", "Design.run", "FilterPy's extended Kalman filter", "ratio")
+    problem = sf.load("equations/battery")
+    for label, precision, lost in (
+        ("float64", "float64", 0),
+        ("float32", "float32", 0),
+        ("a tenth lost", "float64", 0.1),
+    ):
+        design = certified(attrs.evolve(problem, filter=problem.filter.replace(precision=precision)))
+        recorded = sf.simulate(design, paths=1, horizon=20_000).signals
+        y, u = recorded["y"][:, 0, 0], recorded["u"][:, 0, 0]
+        ours = partial(design.run, np.where(np.random.default_rng(0).random(len(y)) < lost, np.nan, y), u=u)
+        times, _ = timed_in_turns(ours, partial(_extended_kalman, y, u))
+        row(label, *times, times[1] / times[0])
+
+
 def observer():
     row("observer", "order", "design and proof", "one Riccati solution", "ratio")
     for n, certificate in (50, None), (100, None), (200, None), (200, Hinf()):
@@ -187,7 +242,7 @@ def monte_carlo():
 def falsifier():
     row("family", "examples", "designs", "falsifiers", "ratio", "largest ratio of one example")
     families = {}
-    for name in examples():
+    for name in (name for name in examples() if not name.startswith("equations/")):
         seconds, design = timed(sf.design, name, falsify=False)
         if design.filter is not None:
             closed = attrs.evolve(design.problem, filter=design.filter)
@@ -240,8 +295,8 @@ def growth():
 if __name__ == "__main__":
     for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
         sf.design("lti/swap_constant", solver=solver)
-    # `large` and `streaming` go first, since a new process inherits the peak memory of its parent.
-    for section in (large, streaming, solvers, observer, monte_carlo, falsifier, running, growth):
+    # Those that measure memory go first, since a new process inherits the peak memory of its parent.
+    for section in (large, streaming, equations, solvers, observer, monte_carlo, falsifier, running, bands, growth):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n## {section.__name__}\n")
             with threadpool_limits(1):

@@ -12,7 +12,17 @@ from surefilter.equations import Model, Observer
 
 pytestmark = pytest.mark.skipif(not (shutil.which("cc") and shutil.which("c++")), reason="there is no compiler")
 
-WARNINGS = "-Wall -Wextra -pedantic -Wshadow -Wconversion -Wdouble-promotion -Wundef -Wcast-qual -Werror".split()
+WARNINGS = [
+    "-Wall",
+    "-Wextra",
+    "-pedantic",
+    "-Wshadow",
+    "-Wconversion",
+    "-Wdouble-promotion",
+    "-Wundef",
+    "-Wcast-qual",
+    "-Werror",
+]
 C99, CPP = ["cc", "-std=c99"], ["c++", "-x", "c++", "-std=c++11"]
 DRIVER = """
 #include <stdio.h>
@@ -110,8 +120,16 @@ def test_no_name_and_no_title_can_break_the_code(tmp_path, precision, header, co
     model = Model(
         period=0.1,
         states={
-            "int": {"rate": "-int + 0.1*sin(θ) - -0.1*cos(M_PI*int) + errno + NAN", "range": [-3, 3], "unit": "*/ #error"},
-            "θ": {"rate": "-2*θ + 0.1*table_ocv + 0.01*(theta - (int - 1))/(2/(3*sin))", "range": [-2, 2], "unit": "??/"},
+            "int": {
+                "rate": "-int + 0.1*sin(θ) - -0.1*cos(M_PI*int) + errno + NAN",
+                "range": [-3, 3],
+                "unit": "*/ #error",
+            },
+            "θ": {
+                "rate": "-2*θ + 0.1*table_ocv + 0.01*(theta - (int - 1))/(2/(3*sin))",
+                "range": [-2, 2],
+                "unit": "??/",
+            },
         },
         inputs={"errno": [-1, 1], "unused": [0, 0]},
         parameters={"M_PI": [0.9, 1.1], "theta": -0.5, "sin": 2, "速度": 1e-3},
@@ -122,7 +140,7 @@ def test_no_name_and_no_title_can_break_the_code(tmp_path, precision, header, co
         },
         sensors={"clip": {"is": "int + NAN", "sigma": 0.1}, "z": {"is": "θ", "peak": 0.1, "every": 3}},
         outputs={"step": "sqrt(4 + int) + exp(θ)*log(5 + θ) + tan(θ/2) + atan(int) + (4 + int)^M_PI", "init": 1},
-    )  # fmt: skip
+    )
     design = sf.design(
         sf.Problem(model, filter=Observer(precision=precision), title="*/ int main; /*\\"), falsify=False
     )

@@ -84,11 +84,12 @@ class TestEquations(WrittenBounds):
     unstable = unstable_problems()
 
     def in_other_units(self, problem, rng):
-        """The input and the readings get other units. Powers of two round nothing, so the local search takes one way."""
+        """The input and the readings get other units: powers of two, so that the local search takes the same way."""
         model, (factor, unit) = problem.plant, 2.0 ** rng.integers(-10, 10, 2)
 
         def changed(entry):
-            return {key: re.sub(r"\bu\b", f"(u/{factor})", str(value)) if key in ("rate", "next", "is") else value for key, value in entry.items()}  # fmt: skip
+            (key,) = entry.keys() & {"rate", "next", "is"}
+            return {**entry, key: re.sub(r"\bu\b", f"(u/{factor})", str(entry[key]))}
 
         def rescaled(sensor):
             sizes = {key: unit * sensor[key] for key in ("peak", "sigma") if key in sensor}

@@ -54,19 +54,39 @@ DRAIN = 'drain = "k*sqrt(level)"'
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("inflow - drain", "inflow - drian", "plant.states.level: this uses 'drian', which no table names. Did you mean 'drain'?"),
+        (
+            "inflow - drain",
+            "inflow - drian",
+            "plant.states.level: this uses 'drian', which no table names. Did you mean 'drain'?",
+        ),
         ("rain = {", "k = {", "plant.disturbances.k: this name is also under `parameters`"),
-        (DRAIN, 'drain = "a"\na = "b"\nb = "drain"', "plant.define.drain: the definitions form a cycle: drain uses a uses b uses drain"),
+        (
+            DRAIN,
+            'drain = "a"\na = "b"\nb = "drain"',
+            "plant.define.drain: the definitions form a cycle: drain uses a uses b uses drain",
+        ),
         (DRAIN, 'drain = "drain + 1"', "cycle: drain uses drain"),
         (DRAIN, 'drain = "a"\na = "level"', "plant.define.drain: this uses 'a', which is defined below it"),
         ("[0.28, 0.32]", "[0.32, 0.28]", "plant.parameters.k: this range is reversed. Write [0.28, 0.32]"),
-        ("[0.5, 4]", "[0, 4]", "plant.define.drain: the argument of sqrt can reach 0, where it has no finite slope. Narrow the range of level, k"),
+        (
+            "[0.5, 4]",
+            "[0, 4]",
+            "plant.define.drain: the argument of sqrt can reach 0, where it has no finite slope. Narrow the range of level, k",
+        ),
         (", range = [0.5, 4]", "", "plant.define.drain: the argument of sqrt can be negative. Give level a `range`"),
         (DRAIN, 'drain = "k/(level - 1)"', "plant.define.drain: a divisor can be 0"),
         (DRAIN, 'drain = "exp(400*level)"', "plant.define.drain: a value or a slope can overflow"),
         (DRAIN, 'drain = "(level - 9)^1.5"', "the base of a fractional power is negative"),
-        (DRAIN, 'drain = "sign(level)"', "plant.define.drain: sign jumps at 0, so no slope bounds it. Use a steep tanh"),
-        (DRAIN, 'drain = { of = "level", table = [[1, 0], [1, 2]] }', "plant.define.drain.table: x does not rise at point 2"),
+        (
+            DRAIN,
+            'drain = "sign(level)"',
+            "plant.define.drain: sign jumps at 0, so no slope bounds it. Use a steep tanh",
+        ),
+        (
+            DRAIN,
+            'drain = { of = "level", table = [[1, 0], [1, 2]] }',
+            "plant.define.drain.table: x does not rise at point 2",
+        ),
         ("[0.5, 4]", "[0.5, 4], start = [0, 1]", "plant.states.level.start: this leaves the state's range"),
         ("rate =", "rat =", "plant.states.level.rat: there is no such key here. Did you mean 'rate'?"),
         ('"m" }', '"m" }\nb = { next = "b" }', "plant.states.b: 'level' has `rate`, and all states must be alike"),
@@ -81,14 +101,26 @@ DRAIN = 'drain = "k*sqrt(level)"'
         ("k*sqrt", "t*sqrt", "a formula cannot use the time t"),
         (SENSOR, "", "plant.sensors: this table is empty"),
         (SENSOR, "".join(f's{i} = "level"\n' for i in range(9)), "plant.sensors: there are 9, and the limit is 8"),
-        ('peak = 0.01 }\n[plant.define]\ndrain = "k', 'sigma = 1 }\n[plant.define]\ndrain = "rain', "white noise 'rain' is inside"),
-        ('"m/s" }', '"m/s" }\n[certificate]\nminimize = ["levle"]', "certificate.minimize: 'levle' is no state or output"),
+        (
+            'peak = 0.01 }\n[plant.define]\ndrain = "k',
+            'sigma = 1 }\n[plant.define]\ndrain = "rain',
+            "white noise 'rain' is inside",
+        ),
+        (
+            '"m/s" }',
+            '"m/s" }\n[certificate]\nminimize = ["levle"]',
+            "certificate.minimize: 'levle' is no state or output",
+        ),
         ('"m/s" }', '"m/s" }\n[filter]\nA = [[1]]', "filter.L: this matrix is missing"),
         ('"m/s" }', '"m/s" }\n[filter]\nL = [[1, 2]]', "filter.L: this has 2 columns, but needs 1"),
-        ('"drain", unit = "m/s" }', '"1e39*level" }\n[filter]\nprecision = "float32"', "plant.outputs.outflow: a value can overflow float32"),
+        (
+            '"drain", unit = "m/s" }',
+            '"1e39*level" }\n[filter]\nprecision = "float32"',
+            "plant.outputs.outflow: a value can overflow float32",
+        ),
         ('"m/s" }', '"m/s" }\n[simulation]\ndisturbance = ["t"]', "simulation.disturbance: the model names its own"),
     ],
-)  # fmt: skip
+)
 def test_a_slip_is_named_with_its_cure(cli, tmp_path, old, new, message):
     assert TANK.count(old) == 1
     (tmp_path / "tank.toml").write_text(TANK.replace(old, new))

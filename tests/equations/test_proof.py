@@ -162,12 +162,11 @@ def test_the_sums_are_those_of_a_filter_stepped_by_hand():
     def responses(into_reading, into_state):
         """(sample of the impulse, state): the error after the update at a late sample of phase 1."""
         errors = np.zeros((190, 2))
-        for k, impulse in enumerate(np.eye(190)):
+        for k, impulse in enumerate(np.eye(188, 190)):
             L_k = L * [k % 3 == 0, True]
             after = errors - (errors + np.outer(impulse, into_reading)) @ L_k.T
             errors = after @ np.array([[1, 0.5], [0, 0.9]]).T + np.outer(impulse, into_state)
-            if k == 187:
-                return after
+        return after
 
     np.testing.assert_allclose(sums.M[1, 2:4, columns.noded][:, 0], np.abs(responses([0, 0], [0, 1])).sum(axis=0), 1e-7)
     np.testing.assert_allclose(sums.noise[1, 2:4], np.linalg.norm(responses([0, 1], [0, 2]), axis=0), 1e-7)

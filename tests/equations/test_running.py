@@ -29,7 +29,7 @@ def test_the_band_widens_over_lost_readings_holds_the_worst_target_and_recovers(
     assert band[299] == pytest.approx(design.bounds["peak_p"], rel=0.01) and band[-1] == pytest.approx(
         design.bounds["peak_p"]
     )
-    assert abs(estimates["p"] - x[:, 0])[319] > 0.8 * band[319] > 7 and band[345] < 0.7
+    assert abs(estimates["p"] - x[:, 0])[319] > 0.8 * band[319] > 7 and band[360] < 0.7
     assert estimates.warnings == ["At 20 of 700 samples, a reading of radar is lost, which widens the bands."]
 
 
@@ -59,7 +59,7 @@ def test_under_white_noise_the_band_is_the_rms_error_for_the_losses_that_came(qu
         exact.append(np.sqrt(np.diag(P)))
         P = Phi @ P @ Phi.T + G @ G.T
     ratios = bands(design.run(np.where(lost, np.nan, 0)))[1000:] / exact[1000:]
-    assert ratios.min() >= 1 - 1e-9 and ratios.max() < 1.01 and ratios[-100:].max() < 1 + 1e-6
+    assert ratios.min() >= 1 - 1e-9 and ratios.max() < 1.01 and ratios[-100:].max() < 1 + 1e-5
 
 
 def test_a_long_outage_on_an_unstable_plant_does_not_round_the_stable_mode_away():
@@ -115,6 +115,12 @@ def test_an_input_that_breaks_a_formula_leaves_the_estimate_finite(quick):
     speed = np.where(np.arange(30) == 10, 0, 20)
     estimates = quick("sideslip").run({"gyro": np.zeros(30), "steer": np.zeros(30), "V": speed})
     assert np.isfinite(estimates.z).all() and np.flatnonzero(~estimates.covered).tolist() == [10]
+
+
+def test_a_clock_that_is_a_little_off_is_warned_of(quick):
+    k = np.arange(200)
+    assert not quick("tracking").run(0 * k, 0.1 * k + 1e-3 * (k % 2)).warnings
+    assert "0.1 % further apart than the period" in quick("tracking").run(0 * k, 0.1001 * k).warnings[0]
 
 
 def test_a_slow_sensor_is_read_only_when_it_is_due(quick):

@@ -20,6 +20,8 @@ from surefilter._types import Array
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+SPLITTER = 2.0**27 + 1  # cuts a float into two halves, whose products are exact
+
 
 class OutOfDomain(ArithmeticError):
     """A divisor may be 0, or an argument may leave its function's domain."""
@@ -169,6 +171,7 @@ class Interval:
         return Interval(_enclosed(function, self.lo, limits)[0], _enclosed(function, self.hi, limits)[1])
 
     def _wave(self, function: Callable[[arb], arb], crest: float) -> Interval:
+        """`crest` is where the function is 1, in turns. An interval that may hold a crest or a trough gets +-1."""
         limits = {-math.inf: 0.0, math.inf: 0.0}
         ends = _widest([_enclosed(function, end, limits) for end in (self.lo, self.hi)])
         turns = self / (2 * Interval.pi()) - crest
@@ -210,7 +213,7 @@ def _sum(a: Array, b: Array) -> tuple[Array, Array]:
 
 def _product_error(a: Array, b: Array) -> Array:
     """a b less its rounded value, exactly (Dekker), or NaN near underflow and overflow."""
-    a1, b1 = (x * 134217729.0 - (x * 134217729.0 - x) for x in (a, b))
+    a1, b1 = (x * SPLITTER - (x * SPLITTER - x) for x in (a, b))
     a2, b2 = a - a1, b - b1
     error = ((a1 * b1 - a * b) + a1 * b2 + a2 * b1) + a2 * b2
     safe = (np.abs(a * b) > 1e-250) & (np.minimum(np.abs(a), np.abs(b)) > 1e-290)
@@ -223,7 +226,7 @@ def _product(a: Array, b: Array) -> tuple[Array, Array]:
 
 
 def _quotient(a: Array, b: Array) -> tuple[Array, Array]:
-    zero = (a == 0) | np.isinf(b)
+    zero = (a == 0) | np.isinf(b)  # so inf / inf counts as 0, and the other corners give the extremes
     q = np.where(zero, 0.0, a / b)
     remainder = (a - q * b) - _product_error(q, b)
     return _signed(a, b, *_outward(q, np.where(zero, 0.0, remainder * np.sign(b))))

@@ -95,7 +95,7 @@ class Solver:
             return True
         ladder = Ladder(lowered(lines, unknowns), self._name, self._deadline, lambda x: x)
         for _, backend in ladder.routes:
-            if not ladder.has_solution(backend):
+            if not ladder.may_have_solution(backend):
                 return False
             if ladder.inside is not None:
                 break

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 
 PANEL_INCHES = 1.3
-WIDEST_SHOWN = 5  # times the span of the estimates in their narrowest band
+WIDEST_SHOWN, NARROWEST_TIMES = 0.5, 5  # of a band: times the span of the estimates, plus times its narrowest
 
 
 class Legend(NamedTuple):
@@ -77,7 +77,7 @@ def _plot_grids(figure: Figure, z: Array) -> None:
 
 def _keep_in_view(panel: Axes, z: Array, band: Array) -> None:
     """A band can be vast at the start, and would flatten all that follows."""
-    reach = WIDEST_SHOWN * (np.ptp(z) + np.nanmin(band))
+    reach = WIDEST_SHOWN * np.ptp(z) + NARROWEST_TIMES * np.nanmin(band)
     if 0 < reach < np.nanmax(band):
         panel.set_ylim(z.min() - reach, z.max() + reach)
 
@@ -86,5 +86,12 @@ def _shade_uncovered(panel: Axes, t: Array, covered: Array) -> None:
     if not covered.all():
         across = panel.get_xaxis_transform()
         panel.fill_between(
-            t, 0, 1, where=~covered, transform=across, color="C3", alpha=0.12, linewidth=0, label="not covered"
-        )
+            t,
+            0,
+            1,
+            where=~covered,
+            transform=across,
+            facecolor=("C3", 0.12),
+            edgecolor=("C3", 0.4),
+            label="not covered",
+        )  # the edge shows a single sample

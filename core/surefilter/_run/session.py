@@ -181,6 +181,12 @@ def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
     warnings = list(filters[0]._runtime.notes)
     remarks = sum((live._remarks for live in filters), Counter[str]())
     warnings += [f"At {count} of {rows} samples, {remark}." for remark, count in sorted(remarks.items())]
+    error = max((live._clock.rate_error for live in filters), key=abs)
+    if error and isinstance(filters[0]._runtime, BandRuntime):
+        warnings.append(
+            f"By their times, the samples are {100 * abs(error):.2g} % {'further apart' if error > 0 else 'closer'} "
+            "than the period. The bands hold only if the fault is in the clock that stamped them."
+        )
     if any(live._growth.unstable for live in filters):
         warnings.append(f"{UNSTABLE}.")
     advice = list({text: None for live in filters if live._coverage for text in live._coverage.advice})

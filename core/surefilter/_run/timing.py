@@ -18,6 +18,7 @@ Doubts: TypeAlias = Mapping[str, Array]  # for each reason to doubt the guarante
 
 JITTER = 0.05  # of a period; recorded times are rounded, and real clocks wander
 DRIFT = 0.01  # of the time elapsed; the oscillator inside a microcontroller is this far off
+NOTICED_DRIFT = 1e-4  # a crystal keeps time better than this
 LATE = 0.75  # of a period; a stamp is more often late than early, so only a longer delay means an absent sample
 PAUSE = 100  # periods, beyond which a gap says nothing of the rate
 UNITS = {
@@ -83,6 +84,11 @@ class Timekeeper:
             keeper, _, own, doubts = keeper._timed(times, t)
             given = t.start + times if t.dates is None else t.dates
         return keeper, given, own, {**doubts, **t.doubts}
+
+    @property
+    def rate_error(self) -> float:
+        """The share by which the samples have been further apart than the period, once that is beyond jitter."""
+        return self.drift / self.ticks if abs(self.drift) > JITTER + NOTICED_DRIFT * self.ticks else 0.0
 
     def _untimed(self, count: int) -> tuple[Timekeeper, Array, Array, Doubts]:
         if self.period == 0:

@@ -108,7 +108,7 @@ class Ladder(Generic[Result]):
         """Steps 1 to 3."""
         nearly_optimal = self.minimise(backend, self.program)
         if self.best is None and self.inside is None:
-            if not self.has_solution(backend):
+            if not self.may_have_solution(backend):
                 self.saw_no_margin = True
                 return
             if self.inside is not None and nearly_optimal is None:
@@ -128,7 +128,7 @@ class Ladder(Generic[Result]):
                 break
             x = answer.x * program.unit
             has_dual = np.isfinite(answer.floor)
-            if has_dual:
+            if has_dual:  # `floor` is the dual objective, and `price` its rise for each unit of margin
                 cost_of_margin = margin * answer.price
                 self.optimum = cost_scale * (answer.floor - cost_of_margin)
                 nearly_optimal = x
@@ -186,7 +186,7 @@ class Ladder(Generic[Result]):
             without_margin = answer.x[:-1]
             self.offer(without_margin * program.unit)
 
-    def has_solution(self, backend: Backend) -> bool:
+    def may_have_solution(self, backend: Backend) -> bool:
         """False only on evidence, which a strictly feasible point in any other scale would overturn.
 
         The other scales are the user's own units, and those that magnify the rows in which the margin vanished.
@@ -195,7 +195,7 @@ class Ladder(Generic[Result]):
         may_have_margin, point = self.best_margin(backend, self.program)
         if may_have_margin:
             return True
-        self.best_margin(backend, with_unit_columns(self.program, 1 / self.program.row_scale))
+        self.best_margin(backend, with_unit_columns(self.program, 1 / self.program.row_scale))  # it may set `inside`
         program = self.program
         for _ in range(MAGNIFICATIONS):
             if self.inside is not None or point is None:

@@ -4,7 +4,8 @@ The guarantee covers every constant alpha in the simplex, all constant delays an
 value here is the gain of the true plant at one alpha and one pair of delays, under a wave of one frequency
 (`_waves`). A wave has infinite energy, but if plant and filter are stable, ever wider windows of it come as near
 to that gain as one likes. So the true worst case is no smaller, whatever alpha and frequency the search
-(`_maximum`) settles on.
+(`_maximum`) settles on. For the peak, w is a wave along the anti-diagonals, and the reversed impulse response across
+them.
 
 An unstable system has a frequency response too, which then means nothing. So ask `instability` first.
 """

@@ -22,26 +22,31 @@ def designed(
     system: System, minimised: Sequence[str], slack: float, time_constant: float | None
 ) -> tuple[Matrices, Array, Witness]:
     """The filter's matrices, its gain, and the witness of its bands."""
-    tried: list[tuple[float, Estimator, GainSearch, Array]] = []
+
+    def search_on(model: Linearised, mesh: float) -> GainSearch:
+        columns = Columns(model, nearest_matrices(model), inner_nodes(model, mesh))
+        return GainSearch(Estimator(columns), minimised, time_constant)
+
+    tried: list[tuple[float, Linearised, Array]] = []
     reasons = []
     for model in linearisations(system):
         if reason := hidden_states(model):
             reasons.append(reason)
         elif seconds_left() or not tried:
-            estimator = Estimator(Columns(model, nearest_matrices(model), inner_nodes(model, COARSE_MESH)))
-            search = GainSearch(estimator, minimised, time_constant)
+            search = search_on(model, COARSE_MESH)
             L = search.narrowest()
-            tried.append((search.cost(L), estimator, search, L))
+            tried.append((search.cost(L), model, L))
     if not tried:
         raise Infeasible(reasons[0])
 
-    cost, estimator, search, L = min(tried, key=lambda attempt: attempt[0])
+    cost, model, L = min(tried, key=lambda attempt: attempt[0])
     if not seconds_left():
         if cost > NO_BAND / 2:
             raise Unverified("the time limit passed before a gain was found. Raise it")
         log.warning("The time limit ended the search for a gain. With more time the bands may be narrower.")
-    model = estimator.columns.model
-    used, L = nearest_matrices(model), system.precision.nearest(search.calmed(L, slack))
+    # The slack is a promise about the proved bands, so it is measured on their mesh.
+    L = system.precision.nearest(search_on(model, FINE_MESH).calmed(L, slack))
+    used = nearest_matrices(model)
     return used, L, _witness(model, used, L, minimised)
 
 

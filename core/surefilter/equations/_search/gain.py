@@ -26,7 +26,8 @@ SLOWEST_CYCLES = 10_000
 STARTS = ((1e-3, 1e-7), (3e-2, 1e-7), (1e-3, 1e-2))  # errors as a share of the widths, and each state's own drift
 POLISHES = 4
 FEW_ENTRIES = 4  # of a gain for which a second start is affordable
-WORK = 2e9  # multiplications, roughly, for one run of an optimiser. So large models get fewer steps
+WORK = 5e6  # steps times the entries of M, for one run of an optimiser. So large models get fewer steps
+FEWEST_STEPS = 60
 
 
 class _Stop(Exception):
@@ -42,8 +43,9 @@ class GainSearch:
         self._weights = np.where(self._minimised, 1, OTHER_NAMES) / self._minimised.sum()
         self._slowest = SLOWEST_CYCLES if time_constant is None else time_constant / system.period / estimator.samples
         self._natural, self._has_terms = np.ones(self._shape), len(estimator.columns.model.K) > 0
-        rows, scalars = estimator.samples * (self._n + len(self._weights)), estimator.samples * estimator.columns.count
-        self._most_steps = max(int(WORK / (100 * rows * scalars * self._n)), 150)
+        rows = len(estimator.phases) * (self._n + len(self._weights))
+        scalars = estimator.samples * estimator.columns.count
+        self._most_steps = max(int(WORK / (rows * scalars)), FEWEST_STEPS)
 
     def cost(self, L: Array) -> float:
         found = self._estimator.responses(L)
@@ -92,7 +94,7 @@ class GainSearch:
         return SLOWNESS * math.log(max(found.cycles / self._slowest, 1))
 
     def _kalman_gains(self) -> tuple[Array, Array]:
-        """Scan one factor on all that moves the states, and then tune each variance. The best gain, and a slower one."""
+        """Scan one factor on all that moves the states, then tune each variance. The best gain, and a slower one."""
         log.info("trying Kalman gains")
 
         def gain(gains: KalmanGains, log_factors: Array) -> Array:

@@ -71,7 +71,7 @@ DRAIN = 'drain = "k*sqrt(level)"'
         (
             "[0.5, 4]",
             "[0, 4]",
-            "plant.define.drain: the argument of sqrt can reach 0, where it has no finite slope. Narrow the range of level, k",
+            "plant.define.drain: the argument of sqrt can reach 0, where it has no finite slope. Narrow the range",
         ),
         (", range = [0.5, 4]", "", "plant.define.drain: the argument of sqrt can be negative. Give level a `range`"),
         (DRAIN, 'drain = "k/(level - 1)"', "plant.define.drain: a divisor can be 0"),

@@ -28,7 +28,15 @@ from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof
 from surefilter._parts.published import Published
 from surefilter._parts.registry import register
-from surefilter._parts.runtime import BandRuntime, Bands, GridRuntime, Runtime, SignalNames
+from surefilter._parts.runtime import (
+    BandRuntime,
+    Bands,
+    EnclosingRuntime,
+    Enclosures,
+    GridRuntime,
+    Runtime,
+    SignalNames,
+)
 from surefilter._parts.simulator import Simulation, Simulator, WorstCase
 from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
@@ -59,5 +67,5 @@ __all__ = [
     "mode_states", "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
-    "c_doubles",
+    "c_doubles", "EnclosingRuntime", "Enclosures",
 ]  # fmt: skip

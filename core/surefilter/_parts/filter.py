@@ -44,7 +44,7 @@ class FilterStructure(Part, ABC):
 
     @abstractmethod
     def runtime(self, problem: Problem) -> Any:
-        """How it steps on data: a Runtime, BandRuntime or GridRuntime. The simulator, `run` and `export` go by it."""
+        """How it steps on data: a Runtime or one of its siblings. The simulator, `run` and `export` go by it."""
 
     def keys(self) -> list[str]:
         return [name for name, _ in self.items()]

@@ -139,6 +139,55 @@ class BandRuntime(TimeRuntime):
         """C99 definitions, all named from `name`, under a comment on their use."""
 
 
+@attrs.frozen(eq=False, kw_only=True)
+class Enclosures:
+    """What an EnclosingRuntime makes of some samples. Each array has an entry for each of them.
+
+    z          the estimate; NaN where there is none
+    low, high  the ends of the interval that holds the quantity; infinite where nothing bounds it
+    doubts     for each cause that voids the guarantee, the rows that have it. No other row is held to be affected
+    remarks    likewise for what is worth counting, but voids nothing
+    """
+
+    z: Array
+    low: Array
+    high: Array
+    doubts: Mapping[str, Array] = attrs.field(factory=dict)
+    remarks: Mapping[str, Array] = attrs.field(factory=dict)
+
+
+@attrs.frozen(eq=False, kw_only=True, slots=False)
+class EnclosingRuntime(TimeRuntime):
+    """It encloses one quantity in an interval at each sample, however uneven the times, and judges its own data.
+
+    Its plot has a panel for each subject. `quantity` labels the axis, which is logarithmic with `log_scale`, and
+    `caption` stands under the panels.
+    """
+
+    outputs: int = 1
+    period: float | None = 0
+    quantity: str = "z1"
+    log_scale: bool = False
+    caption: str = ""
+
+    @abstractmethod
+    def start(self, xhat0: Array | None) -> Any:
+        """The state before the first sample, from the user's `xhat0` if any."""
+
+    @abstractmethod
+    def enclose(self, state: Any, gaps: Array, y: Array, u: Array, censored: Array) -> tuple[Enclosures, Any]:
+        """Take the next samples, and return the state after them. `state` must not be changed.
+
+        `gaps` is the time since the sample before, and 0 at the first of all. y and u have a row for each sample,
+        with NaN where a value is missing. `censored` has the shape of y, and flags the entries that are no
+        readings, but detection limits that the readings were under.
+        """
+
+    @abstractmethod
+    def c_code(self, name: str, step: float | None) -> str:
+        """C99 definitions, all named from `name`, under a comment on their use."""
+
+
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class GridRuntime(ABC):
     """A filter over a 2-D grid, which it scans row by row.
@@ -163,4 +212,4 @@ class GridRuntime(ABC):
         """C99 definitions, all named from `name`, under a comment on their use."""
 
 
-AnyRuntime: TypeAlias = Runtime | BandRuntime | GridRuntime
+AnyRuntime: TypeAlias = Runtime | BandRuntime | EnclosingRuntime | GridRuntime

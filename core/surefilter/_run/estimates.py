@@ -11,7 +11,8 @@ import numpy as np
 from surefilter._errors import InputError, suggestion
 from surefilter._files.figures import drawn
 from surefilter._files.tables import numbered
-from surefilter._parts.runtime import BandRuntime, Runtime, TimeRuntime
+from surefilter._parts.runtime import BandRuntime, EnclosingRuntime, Runtime, TimeRuntime
+from surefilter._run.enclosure_plots import Panels
 from surefilter._run.frames import Origin
 from surefilter._run.plots import Legend, Track, plot_tracks
 from surefilter._types import Array, FilePath
@@ -76,6 +77,8 @@ class Estimates:
 
 def legend_of(runtime: TimeRuntime) -> Legend:
     names = runtime.signal_names
+    if isinstance(runtime, EnclosingRuntime):
+        return Legend(panels=Panels(runtime.quantity, runtime.log_scale, runtime.caption))
     if isinstance(runtime, BandRuntime):
         return Legend(names.outputs, names.units, runtime.band_label)
     if isinstance(runtime, Runtime) and runtime.period == 0 and not runtime.holds_covered:

@@ -12,7 +12,7 @@ import numpy as np
 from surefilter._errors import InputError, in_file
 from surefilter._files.figures import drawn
 from surefilter._files.tables import table_writer
-from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime
+from surefilter._parts.runtime import AnyRuntime, BandRuntime, EnclosingRuntime, GridRuntime, Runtime
 from surefilter._run.columns import Request
 from surefilter._run.estimates import Estimates, table_of, track_of
 from surefilter._run.grids import read_grid, require_grid_output, write_grid
@@ -26,7 +26,8 @@ from surefilter._types import Array
 log = logging.getLogger("surefilter")
 
 PLOTTED_POINTS = 20_000
-PLOTTED_SUBJECTS = 8
+PLOTTED_SUBJECTS = 8  # that share a panel
+PANELLED_SUBJECTS = 100  # that have a panel each
 SPREADSHEET_DAYS = (36_526, 55_000)  # the years 2000 to 2050
 EPOCH_IN_MILLISECONDS = 1e11  # from 1973 on; no clock has counted this many seconds
 
@@ -69,6 +70,8 @@ def run_file(
                     append(run.take(chunk))
                     log.info("%d samples", run.count)
             count, warnings, shown = run.count, run.warnings(), run.shown
+            if plot and len(run.filters) > len(shown):
+                log.warning("The plot shows the first %d of %d subjects.", len(shown), len(run.filters))
     if plot:
         drawn(lambda figure: plot_tracks(figure, shown), title, plot)
     return count, warnings
@@ -94,7 +97,7 @@ class _Run:
 
     def __init__(
         self,
-        runtime: Runtime | BandRuntime,
+        runtime: Runtime | BandRuntime | EnclosingRuntime,
         bounds: Mapping[str, float],
         xhat0: Any,
         time_unit: str | None,
@@ -105,6 +108,7 @@ class _Run:
         self.first_stamp = 0.0
         self.filters: dict[str, LiveFilter] = {}
         self.shown: dict[str, Track] = {}
+        self.most_shown = PANELLED_SUBJECTS if isinstance(runtime, EnclosingRuntime) else PLOTTED_SUBJECTS
         self.strides: dict[str, int] = defaultdict(lambda: 1)
         self.count = self.censored = 0
         self.notes: list[str] = []
@@ -118,7 +122,8 @@ class _Run:
         parts = [table_of(self.filtered(subject, chunk, np.array(rows))) for subject, rows in members.items()]
         order = np.argsort(np.concatenate(list(members.values())))
         table: dict[str, Any] = {name: np.concatenate([part[name] for part in parts])[order] for name in parts[0]}
-        self.count, self.censored = self.count + len(order), self.censored + int(chunk.censored.sum())
+        self.count += len(order)
+        self.censored += int(np.any(chunk.censored, axis=1).sum())
         if chunk.stamps is not None:
             table["t"] = chunk.stamps.written
         if chunk.layout.group is None:
@@ -182,7 +187,7 @@ class _Run:
             time = chunk.layout.time
             column = f", column '{chunk.layout.header[time]}'" if error.key == "t" and time is not None else ""
             raise InputError(f"row {chunk.rows[rows[error.row]]}{column}: {error.message}") from None
-        if subject in self.shown or len(self.shown) < PLOTTED_SUBJECTS:
+        if subject in self.shown or len(self.shown) < self.most_shown:
             self.keep_for_plot(subject, track_of(estimates))
         return estimates
 
@@ -196,7 +201,7 @@ class _Run:
 
     def warnings(self) -> list[str]:
         warnings = list(self.notes)
-        if self.censored:
+        if self.censored and not isinstance(self.runtime, EnclosingRuntime):  # which takes a limit for what it is
             warnings.append(f"In {self.censored} samples a value under a detection limit was taken as half the limit.")
         return warnings + coverage_warnings(list(self.filters.values()))
 

@@ -172,7 +172,7 @@ def _joined(chunks: list[Chunk]) -> Array:
     for chunk in chunks:
         if chunk.censored.any():
             raise InputError(
-                f"row {chunk.rows[int(chunk.censored.argmax())]}: a detection limit is no number. Give one"
+                f"row {chunk.rows[int(chunk.censored.any(axis=1).argmax())]}: a detection limit is no number. Give one"
             )
     return np.concatenate([chunk.y for chunk in chunks])
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from surefilter._files.figures import MOST_PANELS
+from surefilter._run.enclosure_plots import Enclosed, Panels, plot_enclosures
 from surefilter._types import Array
 
 if TYPE_CHECKING:
@@ -20,11 +21,15 @@ WIDEST_SHOWN = 5  # times the span of the estimates in their narrowest band
 
 
 class Legend(NamedTuple):
-    """The names of the entries of z, if they have any, their units, and what a band around them means."""
+    """The names of the entries of z, if they have any, their units, and what a band around them means.
+
+    With `panels`, z lies between the columns "low" and "high", and each subject is drawn by itself.
+    """
 
     names: Sequence[str] = ()
     units: Mapping[str, str] = {}
     band: str = "certified RMS error"
+    panels: Panels | None = None
 
 
 class Track(NamedTuple):
@@ -40,7 +45,10 @@ class Track(NamedTuple):
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     """A panel for each entry of z. A lone subject has the name ""."""
     first = next(iter(subjects.values()))
-    names, units, band_label = first.legend
+    names, units, band_label, apart = first.legend
+    if apart is not None:
+        plot_enclosures(figure, {subject: _enclosed(track) for subject, track in subjects.items()}, apart)
+        return
     count = len(names) or min(first.z.shape[-1], MOST_PANELS)
     if first.z.ndim == 3:
         _plot_grids(figure, first.z[..., :count])
@@ -50,7 +58,7 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     for i, panel in enumerate(panels):
         name = names[i] if names else f"z{i + 1}"
         for number, (subject, track) in enumerate(subjects.items()):
-            t = track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
+            t = _times(track)
             z, colour, label = track.z[:, i], f"C{number}", subject.replace("$", r"\$")[:20] or "estimate"
             panel.plot(t, z, color=colour, marker="." if len(z) < 100 else "", label=label)
             if len(subjects) > 1:
@@ -66,6 +74,14 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     panels[-1].set_xlabel("time")
     if first.t.dtype.kind == "M":
         panels[-1].tick_params(axis="x", labelrotation=30)
+
+
+def _times(track: Track) -> Array:
+    return track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
+
+
+def _enclosed(track: Track) -> Enclosed:
+    return Enclosed(_times(track), track.z[:, 0], track.columns["low"], track.columns["high"], track.covered)
 
 
 def _plot_grids(figure: Figure, z: Array) -> None:

@@ -38,7 +38,7 @@ class Chunk:
     stamps: Stamps | None
     y: Array
     u: Array
-    censored: Array
+    censored: Array  # a column for each of y and then of u
     overloaded: Array
     groups: Sequence[str] | None
 
@@ -140,7 +140,7 @@ def _chunks(layout: Layout, batches: Iterator[Batch], request: Request, separato
         (y, censored), (u, limited) = evaluated(layout.y, columns, rows), evaluated(layout.u, columns, rows)
         with _blaming(layout, rows, layout.group):
             groups = None if layout.group is None else _subjects(cells[layout.group])
-        yield Chunk(layout, rows, stamps, y, u, censored | limited, marked, groups)
+        yield Chunk(layout, rows, stamps, y, u, np.hstack([censored, limited]), marked, groups)
 
 
 def _tell_of(layout: Layout, request: Request) -> None:
@@ -186,11 +186,12 @@ def _subjects(column: Any) -> list[str]:
 def evaluated(
     channels: Sequence[Channel], columns: dict[int, tuple[Array, Array]], rows: Sequence[int] | Array
 ) -> tuple[Array, Array]:
-    """A column for each channel, and the rows in which one was under a detection limit."""
-    values, censored = np.empty((len(rows), len(channels))), np.zeros(len(rows), bool)
+    """A column for each channel, and which of its entries were under a detection limit."""
+    values = np.empty((len(rows), len(channels)))
+    censored = np.zeros(values.shape, bool)
     for i, channel in enumerate(channels):
         values[:, i], limited, failed = channel.values(columns, len(rows))
-        censored |= limited
+        censored[:, i] = limited
         if failed.any():
             why = "mixes a detection limit with other columns" if limited[failed.argmax()] else "is not finite"
             raise InputError(

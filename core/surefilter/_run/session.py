@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from surefilter._errors import InputError, suggestion, under
-from surefilter._parts.runtime import AnyRuntime, BandRuntime, GridRuntime, Runtime, TimeRuntime
+from surefilter._parts.runtime import AnyRuntime, BandRuntime, EnclosingRuntime, GridRuntime, Runtime, TimeRuntime
 from surefilter._run.bands import tracked
 from surefilter._run.coverage import Coverage
 from surefilter._run.edges import OFFSET, is_offset, near_edges
@@ -89,15 +89,48 @@ class LiveFilter:
         if len(u) != len(y):
             raise InputError(f"there are {len(u)} rows, and y has {len(y)}. Give one for each sample", "u")
         clock, shown, elapsed, clock_doubts = self._clock.after(t, len(y))
-        if isinstance(runtime, BandRuntime):
-            z, covered, columns = self._run_bands(runtime, elapsed, y, u, censored, clock_doubts)
+        censored_rows = None if censored is None else np.any(censored, axis=1)
+        if isinstance(runtime, EnclosingRuntime):
+            z, covered, columns = self._run_enclosing(runtime, elapsed, y, u, censored, clock_doubts)
+        elif isinstance(runtime, BandRuntime):
+            z, covered, columns = self._run_bands(runtime, elapsed, y, u, censored_rows, clock_doubts)
         else:
-            z, covered, columns = self._run_plain(runtime, elapsed, y, u, censored, clock_doubts)
+            z, covered, columns = self._run_plain(runtime, elapsed, y, u, censored_rows, clock_doubts)
         self._clock, self.covered = clock, bool(covered[-1])
         self._rows += len(covered)
         self._uncovered += len(covered) - int(covered.sum())
         self.latest = {name: float(column[-1]) for name, column in columns.items()}
         return Estimates(shown, z, covered, columns, self.warnings, legend_of(runtime))
+
+    def _run_enclosing(
+        self, runtime: EnclosingRuntime, elapsed: Array, y: Array, u: Array, censored: Array | None, known: Doubts
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        state = runtime.start(self._xhat0) if self._rows == 0 else self._state
+        if censored is None:
+            censored = np.zeros((len(y), runtime.measurements + runtime.inputs), bool)
+        of_y, of_u = np.hsplit(censored, [runtime.measurements])
+        y = np.where(of_y, 2 * y, y)  # the reader has halved each limit
+        gaps = np.diff(elapsed, prepend=self._clock.latest or 0.0)
+        with np.errstate(all="ignore"):
+            found, state = runtime.enclose(state, gaps, y, u, of_y)
+        z = found.z[:, None]
+        _require_finite(np.where(np.isnan(z), 0, z), TOO_LARGE)
+        self._state = state
+
+        ends = {"low": found.low, "high": found.high}
+        doubts = {
+            **known,
+            **found.doubts,
+            "a known input is under a detection limit": np.any(of_u, axis=1),
+            "the readings so far leave the band without an end": np.isinf(found.low) | np.isinf(found.high),
+        }
+        self._count(doubts, found.remarks)
+        covered = ~np.logical_or.reduce(list(doubts.values()))
+        return z, covered, {name: np.where(np.isinf(end), np.nan, end) for name, end in ends.items()}
+
+    def _count(self, doubts: Doubts, remarks: Mapping[str, Array]) -> None:
+        self._doubts += Counter({reason: int(rows.sum()) for reason, rows in doubts.items()})
+        self._remarks += Counter({remark: int(rows.sum()) for remark, rows in remarks.items()})
 
     def _run_bands(
         self, runtime: BandRuntime, steps: Array, y: Array, u: Array, censored: Array | None, clock_doubts: Doubts
@@ -110,9 +143,7 @@ class LiveFilter:
             bands, state = tracked(runtime, state, (steps - self._clock.steps - 1).astype(int), y, u, spoilt)
         _require_finite(bands.z, TOO_LARGE)
         self._state = state
-        doubts = {**known, **bands.doubts}
-        self._doubts += Counter({reason: int(rows.sum()) for reason, rows in doubts.items()})
-        self._remarks += Counter({remark: int(rows.sum()) for remark, rows in bands.remarks.items()})
+        self._count({**known, **bands.doubts}, bands.remarks)
         columns: dict[str, Array] = {}
         for name, estimate, band in zip(runtime.signal_names.outputs, bands.z.T, bands.band.T, strict=True):
             columns |= {name: estimate, f"bound_{name}": band}
@@ -171,7 +202,10 @@ class LiveFilter:
 
 
 def run_recorded(live: LiveFilter, y: Array, t: Recorded, u: Array | None, censored: Array) -> Estimates:
-    """`live.run` for a file's reader, which knows the readings under a detection limit and names a BadSample's row."""
+    """`live.run` for a file's reader, which names a BadSample's row.
+
+    `censored` flags the entries of [y, u] that are half a detection limit.
+    """
     return live._run(y, t, u, censored)
 
 

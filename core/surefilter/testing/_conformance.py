@@ -132,7 +132,7 @@ class Conformance:
                 found = result.run(y, signals["t"], u, xhat0=xhat0).z
             else:
                 zhat, found = signals["zhat"], result.run(signals["y"]).z
-            np.testing.assert_allclose(found, zhat, rtol=0, atol=1e-6 * np.abs(zhat).max() + 1e-12)
+            np.testing.assert_allclose(found, zhat, rtol=0, atol=1e-6 * np.nanmax(np.abs(zhat)) + 1e-12)
 
     def _designs(self) -> list[Design]:
         suite: Any = type(self)
@@ -234,7 +234,8 @@ def _tamperings(
             yield "bound", lambda lowered=lowered: attrs.evolve(bare, bounds=lowered)  # type: ignore[misc]
     yield "filter", with_filter
     yield "plant", lambda: attrs.evolve(bare, problem=with_wilder_plant(problem))
-    yield "witness", lambda: attrs.evolve(bare, witness={name: -M for name, M in result.witness.items()})
+    if result.witness:  # a theorem about the filter's own numbers needs none
+        yield "witness", lambda: attrs.evolve(bare, witness={name: -M for name, M in result.witness.items()})
 
 
 def _inflated(_: Any, M: Array) -> Array:

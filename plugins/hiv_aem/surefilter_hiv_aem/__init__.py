@@ -1,4 +1,4 @@
-"""Software sensors with a certified RMS error, for quasi-Lipschitz plants and a model of HIV infection."""
+"""Software sensors with a certified RMS error, and a proved band for HIV-infected cells at clinic visits."""
 
 from pathlib import Path
 
@@ -8,28 +8,43 @@ from surefilter_hiv_aem._filter import Luenberger
 from surefilter_hiv_aem._plant import Hiv, QuasiLipschitz
 from surefilter_hiv_aem._published import FIGURES
 from surefilter_hiv_aem._simulator import HivSimulator, QuasiLipschitzSimulator
+from surefilter_hiv_aem._visits.certificate import Factor
+from surefilter_hiv_aem._visits.filter import Band
+from surefilter_hiv_aem._visits.plant import Visits
+from surefilter_hiv_aem._visits.simulator import Patients
 
-__all__ = ["Ellipsoid", "Hiv", "HivSimulator", "Luenberger", "QuasiLipschitz", "QuasiLipschitzSimulator"]
+__all__ = [
+    "Band",
+    "Ellipsoid",
+    "Factor",
+    "Hiv",
+    "HivSimulator",
+    "Luenberger",
+    "Patients",
+    "QuasiLipschitz",
+    "QuasiLipschitzSimulator",
+    "Visits",
+]
 
 
 @hookimpl
 def surefilter_plants() -> list[type]:
-    return [QuasiLipschitz, Hiv]
+    return [QuasiLipschitz, Hiv, Visits]
 
 
 @hookimpl
 def surefilter_filters() -> list[type]:
-    return [Luenberger]
+    return [Luenberger, Band]
 
 
 @hookimpl
 def surefilter_certificates() -> list[type]:
-    return [Ellipsoid]
+    return [Ellipsoid, Factor]
 
 
 @hookimpl
 def surefilter_simulators() -> list[type]:
-    return [QuasiLipschitzSimulator, HivSimulator]
+    return [QuasiLipschitzSimulator, HivSimulator, Patients]
 
 
 @hookimpl

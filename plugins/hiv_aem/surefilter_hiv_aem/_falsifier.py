@@ -4,6 +4,10 @@ With F = A - L C stable, and the residuals w and v that the filter's model leave
 
     de = (F e + B w - L v) dt + sigma dW - L eta dV.
 
+A quasi-Lipschitz plant limits the residuals by four constants c0 to c3, and the state by Xplus:
+
+    |w|^2 <= c0 + c1 |x|^2,    |v|^2 <= c2 + c3 |x|^2,    E|x|^2 <= Xplus in the long run.
+
 Each case names residuals, and a strength of the noise, that the guarantee covers. Its value is the error that
 they cause, so it is attained, and the true worst case is no smaller. A poor search only gives a smaller value.
 The bound is a limsup, so a case counts only if it lasts or can be repeated for ever.

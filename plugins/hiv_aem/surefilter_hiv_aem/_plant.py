@@ -1,4 +1,7 @@
-"""Both plants are dx = f dt + sigma dW and dy = g dt + eta dV, for independent standard Wiener processes."""
+"""The plants of the RMS sensor.
+
+Both are dx = f dt + sigma dW and dy = g dt + eta dV, for independent standard Wiener processes.
+"""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
@@ -62,7 +65,7 @@ class QuasiLipschitz(Plant):
                 raise InputError(f"it has {count} rows, and the limit is {MOST_STATES}. Reduce the model", name)
 
 
-def _range(value: Any) -> tuple[float, float]:
+def to_range(value: Any) -> tuple[float, float]:
     ends = to_array(value).ravel().tolist()
     if len(ends) > 2 or not 0 <= ends[0] <= ends[-1] <= LARGEST:
         raise InputError(f"give a number or [low, high], with 0 <= low <= high <= {LARGEST:g}")
@@ -81,12 +84,12 @@ class Hiv(Plant):
     fixed_sizes: ClassVar[Mapping[str, int]] = {"n": 3, "p": 2}
     C: ClassVar[Array] = to_array(np.eye(3)[MEASURED])
 
-    s: tuple[float, float] = key(_range)
-    d: tuple[float, float] = key(_range)
-    beta: tuple[float, float] = key(_range)
-    delta: tuple[float, float] = key(_range)
-    k: tuple[float, float] = key(_range)
-    c: tuple[float, float] = key(_range)
+    s: tuple[float, float] = key(to_range)
+    d: tuple[float, float] = key(to_range)
+    beta: tuple[float, float] = key(to_range)
+    delta: tuple[float, float] = key(to_range)
+    k: tuple[float, float] = key(to_range)
+    c: tuple[float, float] = key(to_range)
     x_min: Array = vector("n", at_least=0)
     x_max: Array = vector("n", at_most=LARGEST)
     y_error: Array = vector("p", 0, at_least=0)

@@ -43,4 +43,12 @@ FIGURES = [
         default="hiv_aem/hiv_known",
         why="a box in place of c1 = c3 = 1 makes the bound useful: x2 rests at 21.7",
     ),
+    Published(
+        name="clinic visits, ACTG 315: factor on x2",
+        measure="factor",
+        printed=None,
+        paper=None,
+        default="hiv_aem/actg315",
+        why="not in the paper. The band rests on assumed rates, and is for research, not for clinical decisions",
+    ),
 ]

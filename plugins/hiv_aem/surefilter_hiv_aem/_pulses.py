@@ -6,7 +6,8 @@ Plant and filter start at rest. The parameters jump to a corner of their ranges,
 
 The error at the end of the pulse is attained, because the guarantee lets the parameters vary in any way within
 their ranges. A pulse is kept only if the state stays in the box on its way out and back, and comes to rest where
-it began. Then it can be repeated for ever, so it counts towards a limsup.
+it began. That return is checked only to within AT_HOME, which is taken as evidence that the pulse can be repeated
+for ever, and so counts towards a limsup.
 
 This is floating-point evidence: the paths are integrated numerically, and the box is checked on a grid of times.
 """
@@ -23,7 +24,8 @@ from surefilter_hiv_aem._infection import corner_parameters, in_box, rates, rest
 from surefilter_hiv_aem._plant import Hiv, ranges
 from surefilter_hiv_aem._response import Loop, error_sizes
 
-PULSES = 80  # that are followed, for each measure and each of two pools
+# For each measure, so many pulses are followed from all equilibria, and again from those at corner parameters.
+PULSES = 80
 RETURNS = 20  # pulses whose way back is checked, for each measure
 
 # The lengths of pulse that are tried, in time constants of the fastest and of the slowest decay.

@@ -21,7 +21,9 @@ LARGEST_JUMP = 6  # times `hold_error`. Two readings that keep to it differ by a
 SAMPLED_DESIGN = "For a bound on samples, design for the plant sampled at their period (a discrete plant, with dt)."
 NO_BOUND = "The proof is for a filter that sees y at all times, so no bound is written."
 OTHER_START = "the readings contradict the start that the guarantee assumes"
+OR_LARGE_INPUT = ", unless the disturbance is far above unit size"  # which a bound per unit of energy allows
 OWN_START = "the filter does not start from rest"
+STILL_HELD = "a doubtful value was held until then"
 LAG = "holding the readings adds too much to the error"
 
 
@@ -41,6 +43,8 @@ class Coverage:
         self._longest_gap = self._watch.longest_gap if self._watch else runtime.longest_gap
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of
         self._widened = self._watch is not None and self._watch.widens
+        self._other_start = OTHER_START if "h2" in bounds else OTHER_START + OR_LARGE_INPUT
+        self._holds_doubtful = False  # whether the latest row's values are doubted
         self._losses = Losses()
         self._unread = np.ones(runtime.measurements, bool)
         self._doubted_at = self._start_doubted_at = -math.inf
@@ -59,18 +63,19 @@ class Coverage:
         """
         runtime, elapsed, count = self._runtime, samples.elapsed, len(z)
         first = (np.arange(count) == 0) & (samples.before is None)
-        doubts = {**self._of_readings(samples), **self._of_gaps(samples), **known}
+        of_values = {**self._of_readings(samples), **known}
+        doubts = {**of_values, **self._of_holding(of_values), **self._of_gaps(samples)}
         doubts["the filter has only just started"] = first & (not runtime.start_covered)
         contradicted, widening, start_memory = np.zeros(count, bool), np.ones(count), runtime.memory
         if self._watch is not None:
             contradicted, widening = self._watch.take(samples, start, z[:, : runtime.outputs])
             start_memory = self._watch.spread.memory if self._watch.spread else start_memory
-        of_start = {OTHER_START: contradicted, OWN_START: first & (first[0] and self._leaves_rest(start))}
+        of_start = {self._other_start: contradicted, OWN_START: first & (first[0] and self._leaves_rest(start))}
 
         stretch = self._stretch(z)
         doubted_at = _latest(elapsed, doubts, self._doubted_at)
         guessed = first & (runtime.period == 0)  # see FIRST_GAP
-        lasting = of_start | {OTHER_START: contradicted & ~guessed}
+        lasting = of_start | {self._other_start: contradicted & ~guessed}
         start_doubted_at = _latest(elapsed, lasting, self._start_doubted_at)
         covered = _forgotten(elapsed, doubted_at, runtime.memory * stretch)
         covered &= _forgotten(elapsed, start_doubted_at, start_memory * stretch) & ~contradicted
@@ -101,6 +106,15 @@ class Coverage:
         if runtime.y_range is not None:
             doubts["a reading is outside the box"] = ((y < runtime.y_range[0]) | (y > runtime.y_range[1])).any(axis=1)
         return doubts
+
+    def _of_holding(self, of_values: Doubts) -> dict[str, Array]:
+        """In continuous time a value drives the filter until the next row, so forgetting it begins only there."""
+        if self._runtime.period != 0:
+            return {}
+        doubtful = np.logical_or.reduce(list(of_values.values()))
+        after_doubtful = np.append(self._holds_doubtful, doubtful[:-1])
+        self._holds_doubtful = bool(doubtful[-1])
+        return {STILL_HELD: after_doubtful & ~doubtful}
 
     def _of_gaps(self, samples: Samples) -> dict[str, Array]:
         runtime, gaps = self._runtime, samples.gaps

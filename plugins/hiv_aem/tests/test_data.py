@@ -154,3 +154,15 @@ def test_a_jump_that_the_allowed_error_cannot_explain_is_not_covered(visits):
     estimates = design.run(y, t)
     assert estimates.covered[7] and not estimates.covered[8]
     assert "moved by far more" in estimates.warnings[-1]
+
+
+@pytest.mark.parametrize(("rows", "load"), [([0, 1, 2, 3], np.nan), ([3], 2300)], ids=["unread", "outside"])
+def test_an_estimate_that_rests_on_a_doubtful_held_reading_is_not_covered(rows, load):
+    # The visits are further apart than the filter's memory, so each estimate is made of the reading before it.
+    design, t, y = designed("hiv_sampled"), 14.0 * np.arange(7), np.tile([240.0, 903.0], (7, 1))
+    y[rows, 1] = load
+    estimates, live = design.run(y, t), design.start()
+    assert abs(estimates["x3"][4] - 903) > design.bounds["rms_x3"]
+    assert estimates.covered[3:].tolist() == [False, False, True, True]
+    assert "at 1, a doubtful value was held until then" in estimates.warnings[-1]
+    assert [live.run(y[[k]], t[[k]]).covered[0] for k in range(7)] == estimates.covered.tolist()

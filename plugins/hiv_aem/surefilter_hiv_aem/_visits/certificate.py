@@ -50,7 +50,7 @@ class Factor(Certificate):
         gain = theorem.gain(r0, r1)
         return (
             f"At every visit with a measured load y, the infected cells are within a factor of {bounds['factor']} "
-            f"of the estimate {gain:.{DIGITS}g} y, provided that beta, delta, k, c and the healthy "
+            f"of the estimate, about {gain:.{DIGITS}g} y, provided that beta, delta, k, c and the healthy "
             "cells stay in their ranges (they may vary), that each reading is within a factor of "
             f"10^{problem.plant.log10_error:.15g} of the true load, and that at some time up to the first visit "
             f"x2 / x3 lay in the filter's ratio, about [{r0:.{DIGITS}g}, {r1:.{DIGITS}g}], as it does in an infection "

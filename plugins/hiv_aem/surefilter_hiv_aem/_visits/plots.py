@@ -33,8 +33,8 @@ def plot_patients(figure: FigureBase, signals: Mapping[str, Array], factor: floa
     below = figure.add_subplot(grid[1, :])
     below.plot(t, signals["factor"], "o", color="C0", label="the worst patient with a measured load")
     below.axhline(factor, color="C3", linestyle=":", label="certified")
-    below.set(xlabel="day", ylabel="factor", ylim=(1, 1.1 * factor))
-    below.legend(loc="lower right", ncols=2)
+    below.set(xlabel="day", ylabel="factor", ylim=(1, 1.3 * factor))
+    below.legend(loc="upper right", ncols=2)
     figure.supxlabel(textwrap.fill(CAVEAT, 110), fontsize="small")
 
 

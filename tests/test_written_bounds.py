@@ -213,3 +213,10 @@ def test_the_conformance_check_catches_a_bound_that_ignores_holding(monkeypatch)
     monkeypatch.setattr(sf.Design, "start", lambda self, *_, **__: LiveFilter(careless, self.bounds, None, None))
     with pytest.raises(AssertionError, match="times the written bound"):
         check_written_bounds(design)
+
+
+def test_a_large_disturbance_from_rest_is_not_simply_called_a_wrong_start():
+    plant = StateSpace(A=0.5, B=1, C=1, D=0.1, L=1, dt=1)
+    design = sf.design(sf.Problem(plant, certificate=EnergyToPeak()), falsify=False)
+    estimates = design.run([100, 1000, 500, 250])  # w = 1000 at the first step, which the bound allows
+    assert "unless the disturbance is far above unit size" in estimates.warnings[-1]

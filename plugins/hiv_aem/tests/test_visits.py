@@ -181,7 +181,7 @@ def patient(rng, days, jumping):
             if jumping:
                 beta, delta, k, c = (rng.choice(TRIAL[name]) for name in RATES)
                 rates = beta, np.full(2, delta), np.full(2, k), c
-            x = solve_ivp(slope, (0, length), x, "LSODA", args=rates, rtol=1e-8, atol=1e-40).y[:, -1]
+            x = solve_ivp(slope, (0, length), x, "LSODA", args=rates, rtol=1e-8, atol=1e-150).y[:, -1]
         states.append(x)
     x1, short_lived, long_lived, x3 = np.transpose(states)
     return x1, short_lived + long_lived, x3

@@ -179,7 +179,9 @@ def patient(rng, days, jumping):
         x = states[-1]
         for length in gap * rng.dirichlet([1, 1, 1]):
             if jumping:
-                beta, delta, k, c = (rng.choice(TRIAL[name]) for name in RATES)
+                # Mostly the ends that drain the cells fastest, so that the band's edge is reached.
+                ends = [0, 1, 1, 0] if rng.random() < 0.7 else rng.integers(2, size=4)
+                beta, delta, k, c = (TRIAL[name][end] for name, end in zip(RATES, ends, strict=True))
                 rates = beta, np.full(2, delta), np.full(2, k), c
             x = solve_ivp(slope, (0, length), x, "LSODA", args=rates, rtol=1e-8, atol=1e-150).y[:, -1]
         states.append(x)
@@ -188,7 +190,7 @@ def patient(rng, days, jumping):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("jumping", "reached"), [(False, 2.2), (True, 3.0)], ids=["therapy", "jumping"])
+@pytest.mark.parametrize(("jumping", "reached"), [(False, 2.2), (True, 3.2)], ids=["therapy", "jumping"])
 def test_the_band_holds_the_truth_of_an_independent_simulation(jumping, reached):
     design, rng, days = designed("actg315"), np.random.default_rng(1), [0, 0.5, 2, 7, 14, 28, 84, 336]
     factors, kinds = [], set()

@@ -30,7 +30,7 @@ def settled_ratio(rates: Array) -> Array:
     """x2 / x3 on the dominant eigenvector, where it stays while the load rises or falls."""
     beta, x1, delta, k, c = rates
     p, q = _shifted_eigenvalue(rates)
-    return np.divide(beta * x1, p, out=q / k, where=c < delta)  # type: ignore[no-any-return]
+    return np.divide(beta * x1, p, out=q / k, where=c < delta)
 
 
 def advanced(ratio: Array, log_virus: Array, rates: Array, time: float) -> tuple[Array, Array]:

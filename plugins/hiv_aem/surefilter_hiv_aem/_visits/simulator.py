@@ -129,7 +129,7 @@ class Patients(Simulator):
 def _factor(problem: Problem, cells_per_load: Array) -> Array:
     """The larger of x2 / z and z / x2, for the estimate z = sqrt(r0 r1) y and these values of x2 / y."""
     share = cells_per_load / np.sqrt(problem.filter.ratio).prod()
-    return np.maximum(share, 1 / share)  # type: ignore[no-any-return]
+    return np.maximum(share, 1 / share)
 
 
 def _exp_or_blank(logarithms: Array) -> Array:

@@ -40,7 +40,9 @@ def as_restructured_text(app, what, name, thing, options, lines):
             lines += ["::", "", *(f"    {line}" for line in paragraph.splitlines()), ""]
         else:
             pieces = re.split(r"(`[^`]+`)", paragraph)
-            escaped = (f"\\ {piece}\\ " if piece[:1] == "`" else re.sub(r"([*|_\\])", r"\\\1", piece) for piece in pieces)
+            escaped = (
+                f"\\ {piece}\\ " if piece[:1] == "`" else re.sub(r"([*|_\\])", r"\\\1", piece) for piece in pieces
+            )
             lines += [*"".join(escaped).splitlines(), ""]
 
 

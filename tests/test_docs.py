@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").r
 FENCE = re.compile(r"^```(\w+)(?: +(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["tutorial.md", "api.md", "writing-a-plugin.md", "families/equations.md"])
+@pytest.mark.parametrize(
+    "page", ["tutorial.md", "tutorial-linear.md", "api.md", "writing-a-plugin.md", "families/equations.md"]
+)
 def test_a_page_runs_from_top_to_bottom(cli, monkeypatch, page):
     """A fence that names a file is saved, Python runs in one namespace, and `sh` lines run as commands."""
     monkeypatch.setattr(registry(), "kinds", {heading: dict(kinds) for heading, kinds in registry().kinds.items()})

@@ -29,14 +29,14 @@ def band() -> Figure:
     """A cell's charge in its band: from a wrong start, and through an outage of the voltage sensor."""
     design = sf.design("equations/battery", falsify=False)
     minutes = np.arange(900) / 6
-    current = 14 * np.sin(minutes / 9) + 7 + 5 * np.sin(minutes * 1.3)
+    current = 14 * np.sin(minutes / 9) + 4 + 5 * np.sin(minutes * 1.3)
     charge = 0.9 - np.append(0, np.cumsum(current[:-1])) * 10 / (3600 * 24.2)
     kept, v1 = np.exp(-10 / 29), np.zeros(len(minutes))
     for k in range(len(minutes) - 1):
         v1[k + 1] = kept * v1[k] + (1 - kept) * 0.0016 * current[k]
     ocv = np.interp(charge, *np.transpose(design.problem.plant.define["ocv"]["table"]))
     voltage = ocv - 0.009 * current - v1 + np.random.default_rng(0).uniform(-0.005, 0.005, len(minutes))
-    is_lost = (minutes > 60) & (minutes < 95)
+    is_lost = (minutes > 60) & (minutes < 105)
     estimates = design.run({"I": current, "voltage": np.where(is_lost, np.nan, voltage)})
     soc, width = estimates["soc"], estimates["bound_soc"]
     assert (np.abs(soc - charge) <= width).all()
@@ -56,14 +56,20 @@ def band() -> Figure:
 def choosing() -> Figure:
     """The map from a job to a family: questions down the left, and where each "yes" leads."""
     steps = [
-        ("Is the plant linear and well known,\nwith noise that is truly random?", "A plain Kalman filter will do.\nlti gives it, with a proof"),
+        (
+            "Is the plant linear and well known,\nwith noise that is truly random?",
+            "A plain Kalman filter will do.\nlti gives it, with a proof",
+        ),
         ("Is the signal on a grid,\nsuch as a picture or a field?", "twod_nft"),
         ("Are these viral loads of patients?", "hiv_aem"),
         ("Do packets come late or never, and do you\nwant one figure for the whole link?", "networked_quant"),
-        ("Does a state act after a delay,\nor does noise grow with the state?", "grn_l2linf for genes at rest,\nelse globlin_h2hinf"),
+        (
+            "Does a state act after a delay,\nor does noise grow with the state?",
+            "grn_l2linf for genes at rest,\nelse globlin_h2hinf",
+        ),
         ("Is the plant linear and stable, with\nuncertain but constant parameters?", "lti"),
         ("Anything else: nonlinear, drifting, driven by\ninputs, read at several rates, or bound for C", "equations"),
-    ]  # fmt: skip
+    ]
     figure = Figure(figsize=(8, 6), layout="constrained")
     axes = figure.subplots()
     axes.set(xlim=(0, 10), ylim=(0.5 - len(steps), 0.5))

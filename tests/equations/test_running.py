@@ -76,6 +76,15 @@ def test_a_long_outage_on_an_unstable_plant_does_not_round_the_stable_mode_away(
     assert estimates["bound_a"][95:].min() >= 0.999 * estimates["bound_a"][59]
 
 
+def test_in_a_long_outage_an_integrators_band_grows_only_by_what_drives_it(quick):
+    design, k = quick("battery"), np.arange(2000)
+    band = design.run({"voltage": np.where(k < 1000, 3.71, np.nan), "I": (k >= 1000) * np.where(k % 2, 27, -27)})[
+        "bound_soc"
+    ]
+    drift = 1000 * 10 * 27 / 3600 * (1 / 24 - 1 / 25.5)
+    assert band[-1] == pytest.approx(design.bounds["peak_soc"] + drift, rel=0.02)
+
+
 def test_the_cell_of_a_rounded_input_holds_the_true_one():
     model = Model(
         period=1,

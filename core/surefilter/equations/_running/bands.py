@@ -86,7 +86,7 @@ class Bander:
         if state.transient is not None:
             return state
         if state.running is not None:
-            return BandState(self.c @ state.running.band(np.eye(self._n)), state.running)
+            return BandState(self.c @ state.running.band(), state.running)
         return BandState(self.c @ (self.system.x_range - xh).magnitude) if self.is_hard else state
 
     def _certified(self, transient: Array, count: int) -> tuple[Array, BandState]:
@@ -98,14 +98,14 @@ class Bander:
         """The same at one sample, with the running band."""
         n, widening, present = self._n, self.widening, ~np.isnan(steps.innovations[k])
         band = np.full(len(self.b), np.inf) if state.transient is None else self.b + state.transient
-        running = state.running or widening.from_band(band[:n], steps.phase[k])
+        running = state.running or widening.from_band(band[:n].copy(), steps.phase[k])
         transient = state.transient
         if steps.lost[k]:
             band[n:], transient = np.inf, None
 
-        band[:n] = np.minimum(band[:n], running.band(np.eye(n)))
+        band[:n] = np.minimum(band[:n], running.band())
         running = widening.updated(running, band[:n], present, cell)
-        band[n : 2 * n] = np.minimum(band[n : 2 * n], running.band(np.eye(n)))
+        band[n : 2 * n] = np.minimum(band[n : 2 * n], running.band())
         band[2 * n :] = np.minimum(band[2 * n :], widening.output_band(running, band[n : 2 * n], cell))
         running = widening.predicted(running, band[n : 2 * n], present, cell)
 

@@ -12,7 +12,7 @@ from surefilter.equations._proof.formulas import middle
 from surefilter.equations._running.bands import FADED, OVERFLOW, Bander
 from surefilter.equations._running.c_formulas import CFormulas
 from surefilter.equations._running.stepper import stored_table
-from surefilter.equations._running.widening import SMALLEST_WEIGHT
+from surefilter.equations._running.widening import SMALLEST_WEIGHT, SWOLLEN
 from surefilter.plugin import Array, c_array, c_comment
 
 
@@ -48,7 +48,7 @@ def c_code(name: str, used: Matrices, bander: Bander, units: Mapping[str, str]) 
         first_error=(system.start - system.first_estimate).magnitude,
         has_terms=len(bander.widening.shapes) > 0,
         has_cells=len(bander.widening.d) > 1,
-        limits={"faded": FADED, "overflow": OVERFLOW, "weight": SMALLEST_WEIGHT},
+        limits={"faded": FADED, "overflow": OVERFLOW, "weight": SMALLEST_WEIGHT, "swollen": SWOLLEN},
         reals=partial(array, single=formulas.single),
         doubles=array,
         np=np,

@@ -66,7 +66,8 @@ class ObserverRuntime(BandRuntime):
         rows, failed, xh = self._stepped(state.xh, np.where(due, y, np.nan), u)
         doubts["a step overflows, and is left out"] = failed
         before, z, innovations = np.split(rows, [n, n + self.outputs], axis=1)
-        spoilt = spoilt | np.any([*doubts.values()], axis=0)
+        for flags in doubts.values():
+            spoilt = spoilt | flags
         steps = Steps(phase[:-1], before, z[:, :n], innovations, u, (due & absent).any(axis=1), spoilt)
         band, contradictions, band_state = self._bander.bands(state.band, steps)
 

@@ -9,6 +9,9 @@ The error is a sum of parts, each mapped through I - L_k C* and Phi with the rea
 A row r then has the band  sqrt(r covariance r') + sum |r Z| + sum over the parts of sqrt(r Q r').  The sum of two
 ellipsoids lies in (a + b) (Q1 / a + Q2 / b) for any a, b > 0, by Young's inequality. Here a and b are their sizes in a
 norm that F contracts.
+
+Those weights cannot suit a mode that decays and one that does not, so in a long outage an ellipsoid can swell. The
+plain box, |M| times the last band plus the columns' sizes, does not. So the smaller counts, and takes over if it must.
 """
 
 import attrs
@@ -20,6 +23,7 @@ from surefilter.equations._proof.theorem import Witness, gains_of
 from surefilter.plugin import Array
 
 SMALLEST_WEIGHT = 1e-9  # a fast gain cancels an ellipsoid down to rounding errors
+SWOLLEN = 2  # times the box, from which the parts start again as that box
 PADDING = 4 * 2.0**-53
 
 
@@ -30,12 +34,14 @@ class Spread:
     covariance: Array
     Z: Array
     Q: Array  # (part, state, state): the terms, and then rounding
+    box: Array  # which holds the whole error too
 
-    def mapped(self, M: Array) -> "Spread":
-        return Spread(_congruent(M, self.covariance), M @ self.Z, _congruent(M, self.Q))
+    def band(self) -> Array:
+        band: Array = np.fmin(self.box, self.along(np.eye(len(self.box))))
+        return band
 
-    def band(self, rows: Array) -> Array:
-        """Of rows @ error."""
+    def along(self, rows: Array) -> Array:
+        """The band of rows @ error, by the parts."""
         squares = ((rows @ np.concatenate([self.Q, self.covariance[None]])) * rows).sum(axis=2)
         band: Array = np.sqrt(np.abs(squares)).sum(axis=0) + np.abs(rows @ self.Z).sum(axis=1)
         return band
@@ -60,12 +66,13 @@ class Widening:
         self.Wo = _summed_for_ever(F.T, np.diag(1 / witness.b[:n] ** 2))
         self.covariances = self._steady_covariances(gains, F)
 
-        # A term's columns at all nodes, and what their chords miss, as one ellipsoid for a term of size 1.
-        self.shapes = np.zeros((len(model.K), n, n))
+        # A term's columns at all nodes, and what their chords miss, as one ellipsoid and one box for the size 1.
+        self.shapes, self.extents = np.zeros((len(model.K), n, n)), np.zeros((len(model.K), n))
         at_nodes = columns.mesh.columns.middle.reshape(n, len(columns.mesh.times), -1)
         for place, j in enumerate(model.in_f):
             for column in [*at_nodes[..., place].T, *np.diag(columns.mesh.bend[:, place])]:
                 self.shapes[j] = self._joined(self.shapes[j], np.outer(column, column))
+                self.extents[j] += np.abs(column)
 
     def from_band(self, band: Array, phase: int) -> Spread:
         """An error e- within the certified `band`.
@@ -74,31 +81,41 @@ class Widening:
         """
         covariance = self.covariances[phase]
         rest = np.maximum(band - np.sqrt(np.abs(np.diag(covariance))), 0)
-        return Spread(covariance, np.diag(rest), np.zeros((len(self.shapes) + 1, len(band), len(band))))
+        return Spread(covariance, np.diag(rest), np.zeros((len(self.shapes) + 1, len(band), len(band))), band)
 
     def updated(self, before: Spread, band: Array, present: Array, cell: int) -> Spread:
         """From e-, whose band is given, to e."""
+        if not (before.along(np.eye(len(band))) <= SWOLLEN * band).all():
+            before = Spread(np.zeros_like(before.Z), np.diag(band), np.zeros_like(before.Q), band)
         L_k = self.L * present
-        after = before.mapped(np.eye(len(L_k)) - L_k @ self.C)
+        M, white = np.eye(len(L_k)) - L_k @ self.C, L_k @ self.Gh
         g = (L_k @ self.Eh * self.term_sizes(band, cell)).T
-        white = L_k @ self.Gh
-        added = np.concatenate([g[:, :, None] * g[:, None, :], _around_box(self.update_rounding, band)])
-        return Spread(after.covariance + white @ white.T, after.Z, self._joined(after.Q, added))
+        rounding = _at(self.update_rounding, band)
+        return Spread(
+            covariance=_congruent(M, before.covariance) + white @ white.T,
+            Z=M @ before.Z,
+            Q=self._joined(_congruent(M, before.Q), np.concatenate([g[:, :, None] * g[:, None, :], _around(rounding)])),
+            box=np.abs(M) @ band + np.abs(g).sum(axis=0) + np.abs(white).sum(axis=1) + rounding,
+        )
 
     def output_band(self, after: Spread, band: Array, cell: int) -> Array:
         """From e, whose band is given."""
-        rounding = self.rounding.output.base + self.rounding.output.slope @ band
-        output: Array = after.band(self.Cz) + np.abs(self.Eg) @ self.term_sizes(band, cell) + rounding
+        own = np.abs(self.Eg) @ self.term_sizes(band, cell) + _at(self.rounding.output, band)
+        output: Array = np.fmin(after.along(self.Cz), np.abs(self.Cz) @ band) + own
         return output
 
     def predicted(self, after: Spread, band: Array, present: Array, cell: int) -> Spread:
         """From e, whose band is given, to the next e-. A noise may enter both a sensor and a state."""
-        later = after.mapped(self.Phi)
         sizes = self.term_sizes(band, cell) + self.S[cell] @ self.motion[cell]
-        added = np.concatenate([sizes[:, None, None] ** 2 * self.shapes, _around_box(self.rounding.predict, band)])
+        rounding = _at(self.rounding.predict, band)
+        added = np.concatenate([sizes[:, None, None] ** 2 * self.shapes, _around(rounding)])
         shared = self.Phi @ (self.L * present) @ self.Gh @ self.Gf.T
-        covariance = later.covariance + self.Gf @ self.Gf.T - shared - shared.T
-        return Spread(covariance, later.Z, self._joined(later.Q, added))
+        return Spread(
+            covariance=_congruent(self.Phi, after.covariance) + self.Gf @ self.Gf.T - shared - shared.T,
+            Z=self.Phi @ after.Z,
+            Q=self._joined(_congruent(self.Phi, after.Q), added),
+            box=np.abs(self.Phi) @ band + sizes @ self.extents + np.abs(self.Gf).sum(axis=1) + rounding,
+        )
 
     def term_sizes(self, band: Array, cell: int | Array) -> Array:
         """d + S min(band, width), for one sample or with a first axis for several."""
@@ -141,9 +158,13 @@ def _congruent(M: Array, Q: Array) -> Array:
     return mapped
 
 
-def _around_box(size: Size, band: Array) -> Array:
+def _at(size: Size, band: Array) -> Array:
+    at: Array = size.base + size.slope @ band
+    return at
+
+
+def _around(r: Array) -> Array:
     """The box with the half widths r lies in the ellipsoid n diag(r^2)."""
-    r = size.base + size.slope @ band
     return np.diag(len(r) * r**2)[None]
 
 

@@ -13,6 +13,7 @@ myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 highlight_language, default_role = "text", "literal"
 autodoc_default_options, autodoc_member_order = {"members": True}, "bysource"
 autodoc_inherit_docstrings, autodoc_typehints = False, "none"
+suppress_warnings = ["misc.highlighting_failure"]  # there is no lexer for csv
 html_theme, html_title, html_show_copyright = "furo", "surefilter", False
 
 SIDEBAR = {

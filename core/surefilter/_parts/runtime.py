@@ -56,6 +56,7 @@ class Runtime(TimeRuntime):
     Beside `measurements`, `outputs`, `inputs`, `period`, `time_unit`, `signal_names` and `notes` it has:
 
     extras            names of further estimates that follow the `outputs`, such as "x1"
+    bound_columns     for each further measure that bounds the error at every sample, the column that `run` gives it
     missing           what stands in for a missing reading: the last one ("hold"), or "zero"
     losses_covered    whether the guarantee allows for a sample that is lost in all its channels
     loss_probability  the chance of that, if it has one. Losses that it all but excludes are not covered
@@ -69,6 +70,7 @@ class Runtime(TimeRuntime):
     """
 
     extras: Sequence[str] = ()
+    bound_columns: Mapping[str, str] = attrs.field(factory=dict)
     missing: Literal["hold", "zero"] = "hold"
     losses_covered: bool = False
     loss_probability: float | None = None

@@ -27,10 +27,11 @@ STILL_HELD = "a doubtful value was held until then"
 LAG = "holding the readings adds too much to the error"
 
 
-def pointwise_bounds(bounds: Mapping[str, float]) -> dict[str, float]:
+def pointwise_bounds(runtime: Runtime, bounds: Mapping[str, float]) -> dict[str, float]:
     """By the names of their columns."""
     names = {"rms": "bound", "h2": "bound", "energy_to_peak": "bound_per_unit_energy"}
     names |= {measure: f"bound_{measure[4:]}" for measure in bounds if measure.startswith("rms_")}
+    names |= runtime.bound_columns
     return {names[measure]: bound for measure, bound in bounds.items() if measure in names}
 
 
@@ -38,7 +39,7 @@ class Coverage:
     """It follows one recording, and says of each row whether the guarantee covers it, and with which bounds."""
 
     def __init__(self, runtime: Runtime, bounds: Mapping[str, float]) -> None:
-        self._runtime, self._bounds = runtime, pointwise_bounds(bounds)
+        self._runtime, self._bounds = runtime, pointwise_bounds(runtime, bounds)
         self._watch = Watch(runtime, bounds) if isinstance(runtime, LinearRuntime) and runtime.plants else None
         self._longest_gap = self._watch.longest_gap if self._watch else runtime.longest_gap
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of

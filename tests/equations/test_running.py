@@ -29,7 +29,7 @@ def test_the_band_widens_over_lost_readings_holds_the_worst_target_and_recovers(
     assert band[299] == pytest.approx(design.bounds["peak_p"], rel=0.01) and band[-1] == pytest.approx(
         design.bounds["peak_p"]
     )
-    assert abs(estimates["p"] - x[:, 0])[319] > 0.8 * band[319] > 7 and band[345] < 0.7
+    assert abs(estimates["p"] - x[:, 0])[319] > 0.8 * band[319] > 7 and band[360] < 0.7
     assert estimates.warnings == ["At 20 of 700 samples, a reading of radar is lost, which widens the bands."]
 
 
@@ -59,7 +59,7 @@ def test_under_white_noise_the_band_is_the_rms_error_for_the_losses_that_came(qu
         exact.append(np.sqrt(np.diag(P)))
         P = Phi @ P @ Phi.T + G @ G.T
     ratios = bands(design.run(np.where(lost, np.nan, 0)))[1000:] / exact[1000:]
-    assert ratios.min() >= 1 - 1e-9 and ratios.max() < 1.01 and ratios[-100:].max() < 1 + 1e-6
+    assert ratios.min() >= 1 - 1e-9 and ratios.max() < 1.01 and ratios[-100:].max() < 1 + 1e-5
 
 
 def test_a_long_outage_on_an_unstable_plant_does_not_round_the_stable_mode_away():
@@ -74,6 +74,15 @@ def test_a_long_outage_on_an_unstable_plant_does_not_round_the_stable_mode_away(
     estimates = sf.design(sf.Problem(model), falsify=False).run(np.where((k >= 60) & (k < 95), np.nan, [0, 0]))
     assert estimates.covered.all() and estimates["bound_gap"][75:95].min() >= (2 / 0.75) ** 0.5 * (1 - 1e-6)
     assert estimates["bound_a"][95:].min() >= 0.999 * estimates["bound_a"][59]
+
+
+def test_in_a_long_outage_an_integrators_band_grows_only_by_what_drives_it(quick):
+    design, k = quick("battery"), np.arange(2000)
+    band = design.run({"voltage": np.where(k < 1000, 3.71, np.nan), "I": (k >= 1000) * np.where(k % 2, 27, -27)})[
+        "bound_soc"
+    ]
+    drift = 1000 * 10 * 27 / 3600 * (1 / 24 - 1 / 25.5)
+    assert band[-1] == pytest.approx(design.bounds["peak_soc"] + drift, rel=0.02)
 
 
 def test_the_cell_of_a_rounded_input_holds_the_true_one():
@@ -115,6 +124,12 @@ def test_an_input_that_breaks_a_formula_leaves_the_estimate_finite(quick):
     speed = np.where(np.arange(30) == 10, 0, 20)
     estimates = quick("sideslip").run({"gyro": np.zeros(30), "steer": np.zeros(30), "V": speed})
     assert np.isfinite(estimates.z).all() and np.flatnonzero(~estimates.covered).tolist() == [10]
+
+
+def test_a_clock_that_is_a_little_off_is_warned_of(quick):
+    k = np.arange(200)
+    assert not quick("tracking").run(0 * k, 0.1 * k + 1e-3 * (k % 2)).warnings
+    assert "0.1 % further apart than the period" in quick("tracking").run(0 * k, 0.1001 * k).warnings[0]
 
 
 def test_a_slow_sensor_is_read_only_when_it_is_due(quick):

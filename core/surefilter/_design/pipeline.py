@@ -176,8 +176,12 @@ def _require_stable_filter(problem: Problem) -> None:
 
 def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
     log.info("searching for the worst case")
+    problem, simulator = proof.problem, proof.problem.simulation
     try:
-        found = stopped_when_late(lambda: proof.problem.simulation.falsify(proof.problem, list(proof.bounds)))
+        first = stopped_when_late(lambda: simulator.falsify(problem, list(proof.bounds)))
+        found = first
+        with suppress(OutOfTime):
+            found = stopped_when_late(lambda: simulator.falsify_further(problem, proof.bounds, first))
     except OutOfTime:
         log.warning("The time ran out before a worst case was found. The certified bound stands.")
         return {}

@@ -47,6 +47,12 @@ class Simulator(Part, ABC):
         """For each measure that it can, the largest error that an admissible case is found to attain."""
         return {}
 
+    def falsify_further(
+        self, problem: Problem, bounds: Mapping[str, float], found: Mapping[str, WorstCase]
+    ) -> Mapping[str, WorstCase]:
+        """What `falsify` has `found`, improved by searches that are worth their cost only far from `bounds`."""
+        return found
+
 
 @attrs.frozen
 class WorstCase:

@@ -1,6 +1,6 @@
 import math
 from collections.abc import Iterable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -139,7 +139,8 @@ class Dissipation(Certificate):
             certificate = certificate.replace(method=None)
         elif isinstance(problem.filter, Interpolated):  # it is proved on the whole box
             certificate = certificate.replace(pieces=1)
-        blind = attrs.evolve(problem, filter=problem.filter.zero(problem), certificate=certificate)
+        zero: Any = problem.filter.zero(problem)
+        blind = attrs.evolve(problem, filter=zero, certificate=certificate)
         return Baseline("estimating zero", certificate.search(blind, solver).bounds)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:

@@ -71,18 +71,22 @@ def leaders(loop: Loop, steps: int, longest_lag: int, band: tuple[float, float])
 def _first_inputs(loop: Loop, steps: int, lags: Array, shares: Array, band: tuple[float, float]) -> Array:
     """Constants and cosines in turn, in random directions, and large enough to meet the nonlinear terms."""
     rng = np.random.default_rng(0)
-    frequencies = np.exp(rng.uniform(*np.log(band), STARTS))
+    frequencies = _log_uniform(rng, *band)
     frequencies[::2] = 0
     waves = np.cos(loop.h * np.arange(steps)[:, None, None] * frequencies)
     v = FIRST_AMPLITUDE * waves * rng.standard_normal((loop.formulas.plant.sizes["nv"], STARTS))
     wanted_use = shares * rng.uniform(*FIRST_USE, STARTS)
-    wanted_size = np.exp(rng.uniform(*np.log(FIRST_SIZE), STARTS))
+    wanted_size = _log_uniform(rng, *FIRST_SIZE)
     for _ in range(RESCALINGS):
         x = loop.without_noise(v, lags)[:, : loop.n]
         use = _use_of_box(loop, x).max(axis=0)
         factor = np.where(use > 0, wanted_use / use, wanted_size / np.abs(x).max(axis=(0, 1)))
         v = v * np.where(np.isfinite(factor) & (factor > 0), factor, 0.1)  # after an overflow, try less
     return v
+
+
+def _log_uniform(rng: np.random.Generator, least: float, most: float) -> Array:
+    return np.exp(rng.uniform(np.log(least), np.log(most), STARTS))
 
 
 def _use_of_box(loop: Loop, x: Array) -> Array:

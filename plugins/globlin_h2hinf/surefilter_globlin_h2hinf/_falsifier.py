@@ -22,7 +22,7 @@ of a linear filter on formulas, `_large_signals` then looks at the rest of the b
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -41,24 +41,31 @@ MOST_NUMBERS = 4_000_000  # in the resolvents at all frequencies, to limit the m
 NODES_PER_RESONANCE = 20  # divided by the damping ratio, since a resonance is about that ratio wide
 QUICK_NODES = 2000  # so few are taken even when the time has run out
 TOO_MANY_NODES = 1e9  # stands for infinity, when a mode has no damping
+TIGHT = 1.05  # with a bound below this multiple of the attained gain, large signals have little to add
 MOST_WEIGHTS_SHOWN = 6  # in a description. The details hold them all
 
 
 def worst_cases(problem: Problem, measures: Iterable[str]) -> dict[str, WorstCase]:
     """The worst case found for each measure. A measure for which no value can be trusted is left out."""
-    measures = [measure for measure in measures if measure in ("hinf", "h2_cost")]
     family = _family(problem)
+    if family is None:
+        return {}
     found = {}
     for measure in measures:
-        if family is not None and (worst := _report(search(family, measure))) is not None:
+        if measure in ("hinf", "h2_cost") and (worst := _report(search(family, measure))) is not None:
             found[measure] = worst
-
-    if "hinf" in measures and _takes_large_signals(problem):
-        small = found.get("hinf", WorstCase(math.nan, "none"))
-        large = large_signal_case(problem, longest_delay(problem, "hinf"), fallback=small)
-        if large is not None and not large.value <= small.value:
-            found["hinf"] = large
     return found
+
+
+def with_large_signals(problem: Problem, bound: float, found: Mapping[str, WorstCase]) -> Mapping[str, WorstCase]:
+    """`found`, with the gain under large signals if that is larger. `bound` is the certified gain."""
+    small = found.get("hinf", WorstCase(math.nan, "small signals attain no value"))
+    if not _takes_large_signals(problem) or bound < TIGHT * small.value:
+        return found
+    large = large_signal_case(problem, longest_delay(problem, "hinf"), fallback=small)
+    if large is None or large.value <= small.value:
+        return found
+    return {**found, "hinf": large}
 
 
 def _takes_large_signals(problem: Problem) -> bool:

@@ -27,7 +27,7 @@ from surefilter.plugin import (
     unstable_mode,
     vector,
 )
-from surefilter_globlin_h2hinf._falsifier import worst_cases
+from surefilter_globlin_h2hinf._falsifier import with_large_signals, worst_cases
 from surefilter_globlin_h2hinf._plant import Delayed, Nonlinear
 from surefilter_globlin_h2hinf._runtime import InterpolatedRuntime, Track
 from surefilter_globlin_h2hinf._true_loop import Formulas
@@ -185,6 +185,11 @@ class ItoSimulator(MonteCarlo):
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
         return worst_cases(problem, measures)
+
+    def falsify_further(
+        self, problem: Problem, bounds: Mapping[str, float], found: Mapping[str, WorstCase]
+    ) -> Mapping[str, WorstCase]:
+        return with_large_signals(problem, bounds["hinf"], found) if "hinf" in bounds else found
 
 
 def _inside(limits: Array, x: Array) -> Array:

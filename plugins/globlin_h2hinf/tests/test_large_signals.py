@@ -94,6 +94,13 @@ def test_awkward_formulas_get_a_value(keys, least):
     assert least < design.lower_bounds["hinf"] <= design.bounds["hinf"]
 
 
+def test_a_bound_that_small_signals_nearly_attain_is_spared_the_search(caplog):
+    caplog.set_level("DEBUG", "surefilter")
+    design = sf.design(sf.Problem(softening(f="-x1 - x1**3"), None, ZERO))
+    assert design.lower_bounds["hinf"] == pytest.approx(1)
+    assert "large signals" not in caplog.text
+
+
 def test_the_cost_of_formulas_is_said_to_be_a_limit():
     design = sf.design(sf.Problem(softening(f="-x1 - x1**3"), None, ZERO, Mixed(gamma=100)))
     assert "over c, as c tends to 0" in design.worst_cases["h2_cost"].description

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import surefilter as sf
-from surefilter_globlin_h2hinf import Linear, Mixed, Nonlinear, Vertices
+from surefilter_globlin_h2hinf import Linear, Nonlinear, Vertices
 
 
 def designed(plant, structure=None):
@@ -15,7 +15,7 @@ def small_signal_case(formula):
     """x1 drives x2 through the formula, and the estimate of x2 is zero."""
     box = [[-0.1, 0.1], [-np.inf, np.inf]]
     plant = Nonlinear(f=["-x1", f"-x2 + {formula}"], g=[[1], [0]], q="0", G=[[0, 1]], box=box, tau_max=0)
-    problem = sf.Problem(plant, None, Linear(Af=-1, Bf=0, Cf=0), Mixed(gamma=10))  # which seeks no large signals
+    problem = sf.Problem(plant, None, Linear(Af=-1, Bf=0, Cf=0))
     return problem.simulation.falsify(problem, ["hinf"]).get("hinf")
 
 

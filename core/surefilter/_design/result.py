@@ -101,8 +101,9 @@ class Design:
                 simulation = simulation_of(self, {}, None)
             except InputError as error:
                 failure = str(error)
-        covered = self.filter is not None and isinstance(self._runtime, TimeRuntime) and self._runtime.rounding_covered
-        text = page(self._record, self._explanation, self.to_json(), simulation, failure, rounding_covered=covered)
+        runtime = None if self.filter is None else self._runtime
+        with numerics():
+            text = page(self._record, self._explanation, self.to_json(), runtime, simulation, failure)
         write_text(path, text)
 
     def run(

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import base64
-import io
+import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from surefilter._export.pictures import pictures
 from surefilter._export.record import Record
 from surefilter._export.summary import baseline_heading, bounds_table, marked, pole_text, shown_warnings
-from surefilter._files.figures import drawn
 from surefilter._files.templates import rendered
+from surefilter._numerics.rounding import printed
 from surefilter._parts.certificate import Explanation
 from surefilter._parts.problem import parts_of
+from surefilter._parts.runtime import AnyRuntime, TimeRuntime
 from surefilter._parts.simulator import Simulation, observed_table
 from surefilter._tables.table import Table, entries_of
 from surefilter._tables.values import plain
@@ -32,20 +34,23 @@ def page(
     design: Record,
     explanation: Explanation,
     design_file: str,
+    runtime: AnyRuntime | None,
     simulation: Simulation | None,
     failure: str,
-    *,
-    rounding_covered: bool,
 ) -> str:
     """The page embeds the text of the `design_file`. `failure` says why there is no simulation, if one was due."""
     return rendered(
         "report.html",
         **_summary(design, explanation),
-        **(_simulation(simulation) if simulation else {"simulation": None}),
+        simulation=simulation,
+        observed=simulation and observed_table(simulation),
         failure=failure,
-        rounding_covered=rounding_covered,
+        pictures=[] if runtime is None else list(pictures(simulation, runtime)),
+        cautions=[] if runtime is None else [note for note in runtime.notes if note not in design.warnings],
+        rounding_covered=isinstance(runtime, TimeRuntime) and runtime.rounding_covered,
         tables={heading: (part.kind, _entries(part)) for heading, part in parts_of(design.problem).items()},
         design_file=base64.b64encode(design_file.encode()).decode(),
+        checksum=hashlib.sha256(design_file.encode()).hexdigest(),
         version=__version__,
     )
 
@@ -59,6 +64,7 @@ def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
     matrices = {name: _shown(M) for name, M in (design.filter or {}).items()}
     return {
         "design": design,
+        "result": _in_one_sentence(design, explanation),
         "bounds": bounds_table(design, explanation),
         "sections": explanation.sections,
         "bars": bars,
@@ -71,15 +77,14 @@ def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
     }
 
 
-def _simulation(simulation: Simulation) -> dict[str, Any]:
-    picture = io.BytesIO()
-    figure = drawn(lambda figure: simulation.problem.simulation.plot(simulation, figure), "", None, shown=False)
-    figure.savefig(picture, format="png", dpi=110, metadata={"Software": None})
-    return {
-        "simulation": simulation,
-        "observed": observed_table(simulation),
-        "picture": base64.b64encode(picture.getvalue()).decode(),
-    }
+def _in_one_sentence(design: Record, explanation: Explanation) -> str:
+    """The guarantee gives the sense of each bound, and its assumptions."""
+    figures = []
+    for measure, bound in design.bounds.items():
+        name, unit = explanation.quantities.get(measure, ("", ""))
+        figures.append(f"{printed(bound)} {unit}".strip() + f" for {name or measure}")
+    listed = " and ".join(filter(None, [", ".join(figures[:-1]), *figures[-1:]]))
+    return f"Under the assumptions below, the proved bound on this filter's error is {listed}."
 
 
 def _entries(part: Table) -> dict[str, Any]:
@@ -101,7 +106,7 @@ def _entries(part: Table) -> dict[str, Any]:
 def _shown(value: Any) -> str | list[list[str]]:
     """Rows of a matrix, or text."""
     if not (isinstance(value, np.ndarray) and value.ndim == 2):
-        return json.dumps(plain(value), ensure_ascii=False).replace('"', "")
+        return json.dumps(plain(value), ensure_ascii=False).replace('": ', " = ").replace('"', "")
     if max(value.shape) > LARGEST_SHOWN:
         return f"{value.shape[0]} x {value.shape[1]}: see the design file"
     return [[f"{entry + 0.0:.6g}" for entry in row] for row in value.tolist()] if value.any() else "0"

@@ -16,7 +16,8 @@ FENCE = re.compile(r"^```(\w+)(?: +(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL
 
 
 @pytest.mark.parametrize(
-    "page", ["tutorial.md", "tutorial-linear.md", "api.md", "writing-a-plugin.md", "families/equations.md"]
+    "page",
+    ["tutorial.md", "tutorial-linear.md", "api.md", "writing-a-plugin.md", "families/equations.md", "../README.md"],
 )
 def test_a_page_runs_from_top_to_bottom(cli, monkeypatch, page):
     """A fence that names a file is saved, Python runs in one namespace, and `sh` lines run as commands."""

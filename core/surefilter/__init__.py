@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from surefilter._design.problem_file import load
     from surefilter._design.result import Design
     from surefilter._errors import InputError, SoundnessError
+    from surefilter._parts.parameters import Parameters
     from surefilter._parts.problem import Problem
     from surefilter._parts.simulator import Simulation
     from surefilter._parts.uncertainty import Polytope
@@ -22,6 +23,7 @@ __all__ = [
     "Estimates",
     "InputError",
     "LiveFilter",
+    "Parameters",
     "Polytope",
     "Problem",
     "Simulation",
@@ -39,6 +41,7 @@ _HOMES = {
     "_design.result": ["Design"],
     "_errors": ["InputError", "SoundnessError"],
     "_parts.uncertainty": ["Polytope"],
+    "_parts.parameters": ["Parameters"],
     "_parts.problem": ["Problem"],
     "_design.pipeline": ["design", "simulate", "verify"],
     "_design.problem_file": ["load"],

@@ -5,6 +5,7 @@ DESIGN_BYTES = 256 * 2**20
 ARRAY_BYTES = 2**30  # a file that cannot be streamed, once unpacked
 ORDER = 1000  # rows or columns of any matrix
 VERTICES = 4096
+RANGES = 12  # of the uncertainty `parameters`
 EXPRESSION_LENGTH = 10_000
 EXPRESSION_DEPTH = 150
 STEPS = 5_000_000

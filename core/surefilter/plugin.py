@@ -23,7 +23,8 @@ from surefilter._parts.certificate import Baseline, Certificate, Explanation, Se
 from surefilter._parts.choosing import barely_decays, best_design, in_time, mildest_design
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.hooks import hookimpl
-from surefilter._parts.plant import Plant
+from surefilter._parts.parameters import Parameters
+from surefilter._parts.plant import Plant, unrounded
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof
 from surefilter._parts.published import Published
@@ -46,6 +47,7 @@ __all__ = [
     # the five parts, and their registration
     "Plant", "Uncertainty", "FilterStructure", "Certificate", "Simulator", "Hull", "Polytope", "MonteCarlo",
     "Problem", "Published", "hookimpl", "register", "table",
+    "Parameters", "unrounded",
     # keys
     "choice", "filter_matrix", "flag", "formulas", "integer", "key", "matrix", "number", "tables", "vector",
     "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",

@@ -12,8 +12,9 @@ import numpy as np
 from surefilter._language.matrix import Matrix
 from surefilter._parts.part import Part
 from surefilter._prove.rationals import fractions_of
+from surefilter._tables.keys import TakesFormulas
 from surefilter._tables.sizes import Sizes
-from surefilter._tables.table import fit_in_place, keys_of, table
+from surefilter._tables.table import fit_in_place, formulas_of, keys_of, table
 from surefilter._types import Array
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @table()
-class Plant(Part, ABC):
+class Plant(Part, TakesFormulas, ABC):
     """[plant]: the nominal dynamics. Its keys set the sizes that the other tables must fit."""
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {}
@@ -62,6 +63,14 @@ def exact_matrices(plant: Plant) -> Mapping[str, Array]:
     """Those that `replace` was given without rounding, as arrays of Fractions."""
     exact: Mapping[str, Array] = vars(plant).get("_exact", {})
     return exact
+
+
+def unrounded(plant: Any, **matrices: Array) -> Any:
+    """A stand-in for the plant in a theorem, whose attributes are these arrays of Fractions. It is not checked."""
+    twin = object.__new__(type(plant))
+    formulas = {name: M for name, M in formulas_of(plant).items() if name not in matrices}
+    vars(twin).update(vars(plant), **matrices, _formulas=formulas)
+    return twin
 
 
 def _if_rational(value: Any) -> Array | None:

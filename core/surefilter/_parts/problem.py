@@ -11,6 +11,7 @@ import numpy as np
 from surefilter._errors import InputError, shown, suggestion, under
 from surefilter._parts.certificate import Certificate
 from surefilter._parts.filter import FilterStructure
+from surefilter._parts.parameters import with_nominal_values
 from surefilter._parts.part import Part
 from surefilter._parts.plant import Plant, sizes_set_by
 from surefilter._parts.registry import PARTS, registry
@@ -41,6 +42,7 @@ class Problem:
             raise InputError(f"{shown(self.title)} is not text. Put it in quotes", "title")
         parts = _with_defaults(parts_of(self))
         _require_compatible(parts)
+        parts["plant"] = with_nominal_values(parts["plant"], parts.get("uncertainty"))
         parts, sizes = _fitted(parts)
         for heading, part in parts.items():
             object.__setattr__(self, heading, part)

@@ -10,6 +10,7 @@ import attrs
 
 from surefilter._errors import InputError, shown, suggestion
 from surefilter._parts.discovery import PARTS, Plugin, entry_points, loaded
+from surefilter._parts.parameters import Parameters
 from surefilter._parts.part import Part
 from surefilter._parts.uncertainty import Polytope
 from surefilter._version import __version__
@@ -31,7 +32,7 @@ class Registry:
     def __init__(self) -> None:
         self.plugins: list[Plugin] = []
         self.kinds: dict[str, dict[str, Any]] = {heading: {} for heading in PARTS}
-        self.admit(Plugin("core", __version__, [Polytope]))
+        self.admit(Plugin("core", __version__, [Polytope, Parameters]))
 
     def discover(self) -> None:
         found = []

@@ -12,6 +12,7 @@ import numpy as np
 from surefilter import _limits
 from surefilter._errors import InputError, shown, suggestion, under
 from surefilter._tables.expressions import Expression
+from surefilter._tables.formula_matrices import FormulaMatrix, has_formula
 from surefilter._tables.sizes import Size
 from surefilter._tables.values import EMPTY, frozen, to_array, to_number
 
@@ -36,12 +37,21 @@ class Key:
     inherits: tuple[str, ...] = ()  # whose matrices the inner tables may hold too: "plant", "own"
 
 
+class TakesFormulas:
+    """Marks a table whose matrices may hold formulas."""
+
+
 def _field(spec: Key, default: Any) -> Any:
-    def convert(value: Any, field: Any) -> Any:
+    def convert(value: Any, table: Any, field: Any) -> Any:
         with under(field.name):
             if value is None and default is REQUIRED:
                 raise InputError("this key needs a value")
             value = default if value is None else value
+            if spec.form == "matrix" and isinstance(table, TakesFormulas):
+                if isinstance(value, FormulaMatrix):
+                    return value
+                if has_formula(value):
+                    return FormulaMatrix.parse(value)
             try:
                 return None if value is None else spec.convert(value)
             except InputError as error:
@@ -49,7 +59,7 @@ def _field(spec: Key, default: Any) -> Any:
                     raise InputError(f"{EMPTY}, or leave the key out") from None
                 raise
 
-    converter = attrs.Converter(convert, takes_field=True)
+    converter = attrs.Converter(convert, takes_self=True, takes_field=True)
     return attrs.field(default=default, converter=converter, metadata={Key: spec})
 
 

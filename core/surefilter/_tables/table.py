@@ -12,6 +12,7 @@ import numpy as np
 
 from surefilter._errors import InputError, suggestion
 from surefilter._tables.fitting import fitted
+from surefilter._tables.formula_matrices import FormulaMatrix
 from surefilter._tables.keys import Key
 from surefilter._tables.sizes import Sizes
 from surefilter._tables.values import plain
@@ -49,7 +50,7 @@ class Table:
 
     def replace(self, **keys: Any) -> Self:
         """A copy with these keys changed, and checked as on creation."""
-        return type(self)(**values_of(self) | keys)
+        return type(self)(**{**values_of(self), **formulas_of(self), **keys})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Table) and type(other) is type(self) and to_plain(other) == to_plain(self)
@@ -62,7 +63,7 @@ class Table:
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        _assign(twin, values_of(self))
+        _assign(twin, {**values_of(self), "_formulas": formulas_of(self)})
         return twin
 
 
@@ -78,6 +79,12 @@ def values_of(table: Table) -> dict[str, Any]:
     return {name: getattr(table, name) for name in keys_of(type(table))}
 
 
+def formulas_of(table: Table) -> Mapping[str, FormulaMatrix]:
+    """Those of a plant's matrices that hold formulas. The attributes of these names are their nominal values."""
+    formulas: Mapping[str, FormulaMatrix] = vars(table).get("_formulas", {})
+    return formulas
+
+
 def entries_of(table: Table) -> dict[str, Any]:
     """The values that are present, under the names that a file gives them."""
     keys = keys_of(type(table))
@@ -85,7 +92,9 @@ def entries_of(table: Table) -> dict[str, Any]:
     for name, value in values_of(table).items():
         if value is None or (isinstance(value, np.ndarray) and value.size == 0):
             continue
-        if keys[name].numbered:
+        if name in formulas_of(table):
+            entries[name] = formulas_of(table)[name].written()
+        elif keys[name].numbered:
             entries |= {f"{name}{number}": item for number, item in enumerate(value, 1)}
         else:
             entries[name] = value
@@ -114,7 +123,12 @@ def from_plain(cls: type[AnyTable], entries: Mapping[str, Any]) -> AnyTable:
 
 def fit_in_place(table: Table, sizes: Sizes, plant: Table) -> None:
     """Finish a table that nobody else holds yet: bring its values to the shared `sizes`, which learn from it."""
-    _assign(table, fitted(keys_of(type(table)), values_of(table), sizes, keys_of(type(plant))))
+    formulas = {name: M for name, M in values_of(table).items() if isinstance(M, FormulaMatrix)}
+    given = values_of(table) | {name: M.values for name, M in formulas.items()}
+    values = fitted(keys_of(type(table)), given, sizes, keys_of(type(plant)))
+    if formulas:
+        values["_formulas"] = {name: M.fitted(values[name]) for name, M in formulas.items()}
+    _assign(table, values)
 
 
 def fitted_copy(table: AnyTable, sizes: Sizes, plant: Table) -> AnyTable:

@@ -34,6 +34,10 @@ def to_number(value: Any, *, infinite: bool = False) -> float:
     return number
 
 
+def is_numeral(word: str) -> bool:
+    return bool(_NUMBER.fullmatch(word))
+
+
 def to_array(value: Any, *, infinite: bool = False) -> Array:
     """A read-only float64 array, with as many dimensions as the user gave it (at most two)."""
     if isinstance(value, str):
@@ -119,7 +123,7 @@ def _matlab_rows(text: str) -> Any:
             raise InputError(f"{shown(line.strip())} seems to have decimal commas. Use decimal points")
         words = re.split(r"\s*,\s*|\s+", line.strip().rstrip(",").strip()) if line.strip() else []
         for word in words:
-            if not _NUMBER.fullmatch(word):
+            if not is_numeral(word):
                 raise InputError(f"{shown(word)} is not a number. {_HOW}")
         rows += [[float(word) for word in words]] if words else []
     return rows[0][0] if [len(row) for row in rows] == [1] else rows

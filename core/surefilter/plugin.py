@@ -32,6 +32,7 @@ from surefilter._parts.runtime import BandRuntime, Bands, GridRuntime, Runtime, 
 from surefilter._parts.simulator import Simulation, Simulator, WorstCase
 from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
+from surefilter._prove.arrays import exact_product, is_positive_definite, to_fractions
 from surefilter._run.linear import LinearRuntime
 from surefilter._simulate.batches import Clock, Sample
 from surefilter._simulate.ito import History, delay_values, ito_paths
@@ -53,6 +54,7 @@ __all__ = [
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
     "barely_decays", "best_design", "in_time", "mildest_design",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
+    "exact_product", "is_positive_definite", "to_fractions",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",

@@ -62,11 +62,14 @@ class Certificate(Part, ABC):
     """[certificate]: the theorem.
 
     It is refused with any plant, uncertainty or filter that it does not list, since it would ignore their keys.
+    Likewise it is refused with a feature of a listed part, such as "covariances", that `opts_in` does not name.
+    `opts_in` is not inherited, since a subclass may have a theorem of its own.
     """
 
     plants: ClassVar[tuple[type[Plant], ...]] = ()
     uncertainties: ClassVar[tuple[type[Uncertainty], ...]] = ()
     filters: ClassVar[tuple[type[FilterStructure], ...]] = ()
+    opts_in: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from surefilter._tables.table import Table, table
@@ -16,3 +17,10 @@ class Part(Table):
 
     def check(self, problem: Problem) -> None:
         """Raise InputError if this part is wrong in a way that its keys alone cannot tell."""
+
+    def needs_opt_in(self) -> Mapping[str, str]:
+        """What it uses that a certificate could overlook: each feature's name, and the key that asks for it.
+
+        The problem is refused unless the certificate's `opts_in` names them all.
+        """
+        return {}

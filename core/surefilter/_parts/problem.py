@@ -41,6 +41,7 @@ class Problem:
             raise InputError(f"{shown(self.title)} is not text. Put it in quotes", "title")
         parts = _with_defaults(parts_of(self))
         _require_compatible(parts)
+        _require_opted_in(parts)
         parts, sizes = _fitted(parts)
         for heading, part in parts.items():
             object.__setattr__(self, heading, part)
@@ -101,6 +102,24 @@ def _require_compatible(parts: Mapping[str, Any]) -> None:
             fitting = [kind for kind, cls in registry().kinds[heading].items() if issubclass(cls, accepted)]
             cure = f"Use one of: {', '.join(fitting)}" if fitting else "Leave this table out, as its class lists none"
             raise InputError(f"{certificate.kind} does not cover {part.kind}. {cure}", f"{heading}.kind")
+
+
+def _require_opted_in(parts: Mapping[str, Any]) -> None:
+    def opted_in(cls: type) -> Sequence[str]:
+        features: Sequence[str] = vars(cls).get("opts_in", ())  # its own, and not a base class's
+        return features
+
+    certificate = parts["certificate"]
+    for heading, part in parts.items():
+        for feature, key in part.needs_opt_in().items():
+            if feature in opted_in(type(certificate)):
+                continue
+            fitting = [kind for kind, cls in registry().kinds["certificate"].items() if feature in opted_in(cls)]
+            cure = f"Do without, or use one of: {', '.join(fitting)}" if fitting else "Do without"
+            raise InputError(
+                f"{certificate.kind} does not cover '{feature}', as its class does not name that in `opts_in`. {cure}",
+                f"{heading}.{key}",
+            )
 
 
 def _fitted(parts: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, int]]:

@@ -46,12 +46,12 @@ class Hull(Uncertainty):
 
     def mixture(self, plant: Any, weights: Sequence[float] | Array) -> Any:
         """The plant at these weights of the vertices, in floating point."""
-        vertices = self.vertices(plant)
-        mixed = {
-            name: np.tensordot(weights, [getattr(vertex, name) for vertex in vertices], 1)
-            for name, key in keys_of(type(plant)).items()
-            if key.form == "matrix" and getattr(plant, name) is not None
-        }
+        vertices, mixed = self.vertices(plant), {}
+        for name, key in keys_of(type(plant)).items():
+            if key.form == "matrix" and getattr(plant, name) is not None:
+                corners = np.array([getattr(vertex, name) for vertex in vertices])
+                is_certain = (corners == corners[0]).all()
+                mixed[name] = corners[0] if is_certain else np.tensordot(weights, corners, 1)
         return plant.replace(**mixed)
 
     def sample(self, plant: Any, rng: np.random.Generator) -> Any:

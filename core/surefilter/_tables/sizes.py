@@ -8,7 +8,7 @@ import numpy as np
 from surefilter._errors import InputError
 from surefilter._types import Array
 
-Size: TypeAlias = str | int | None  # a name such as "n" or "2*n", a number, or free
+Size: TypeAlias = str | int | None  # a name such as "n", "2*n" or "p+nu", a number, or free
 
 
 class Sizes:
@@ -24,18 +24,27 @@ class Sizes:
     def get(self, size: Size) -> int | None:
         if not isinstance(size, str):
             return size
+        if "+" in size:
+            terms = [self.get(term) for term in size.split("+")]
+            return None if None in terms else sum(term or 0 for term in terms)
         factor, _, name = size.rpartition("*")
         return int(factor or 1) * self.known[name] if name in self.known else None
 
     def bind(self, size: Size, count: int, what: str, key: str) -> None:
         """Record that `key` has `count` rows, columns or entries (`what`), or refuse it."""
         expected = self.get(size)
-        if expected is None and isinstance(size, str) and "*" not in size:
+        if expected is None and isinstance(size, str) and "*" not in size and "+" not in size:
             self.known[size], self.sources[size] = count, f"the {what} of {key}"
         elif expected not in (None, count):
             what = what.replace("ies", "y").removesuffix("s") if count == 1 else what
-            reason = f" ({size}, set by {self.sources[size.rpartition('*')[2]]})" if isinstance(size, str) else ""
+            reason = self._origin(size) if isinstance(size, str) else ""
             raise InputError(f"this has {count} {what}, but needs {expected}{reason}. Correct its size", key)
+
+    def _origin(self, size: str) -> str:
+        """Words that say what set a size. A term of a sum that is zero is left out."""
+        terms = [term for term in size.split("+") if self.get(term)] or [size.partition("+")[0]]
+        sources = [self.sources[term.rpartition("*")[2]] for term in terms]
+        return f" ({' + '.join(terms)}, set by {' and '.join(sources)})"
 
     def bind_matrix(self, rows: Size, columns: Size, shape: tuple[int, ...], key: str) -> None:
         fits_transposed = (

@@ -15,6 +15,7 @@ from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
+FEATURES = ("covariances", "order", "feedthrough", "input_size")  # each class names them, as none inherits them
 
 
 @table()
@@ -78,6 +79,7 @@ class Norm(Certificate):
 class H2(Norm):
     """The RMS error under white noise. For a nominal plant the design is the Kalman filter."""
 
+    opts_in = FEATURES
     measure = "h2"
     claim = "the RMS error is at most {} at every time when w is unit white noise"
 
@@ -86,6 +88,7 @@ class H2(Norm):
 class Hinf(Norm):
     """The energy gain from the disturbance to the error."""
 
+    opts_in = FEATURES
     measure = "hinf"
     claim = "the error's energy is at most {}^2 times that of any disturbance w"
 
@@ -94,5 +97,6 @@ class Hinf(Norm):
 class EnergyToPeak(Norm):
     """The largest error that a disturbance of unit energy can cause."""
 
+    opts_in = FEATURES
     measure = "energy_to_peak"
     claim = "|error|^2 is at every time at most {}^2 times the energy of any disturbance w"

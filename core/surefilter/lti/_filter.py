@@ -1,4 +1,6 @@
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -12,33 +14,81 @@ from surefilter.plugin import (
     LinearRuntime,
     Problem,
     filter_matrix,
+    flag,
+    key,
     spectral_radius,
     table,
+    to_array,
 )
 
 DRAWN_PLANTS = 8  # of an uncertainty set, beside twice as many of its vertices
+HIGHEST_ORDER = 500  # of a filter that is asked for
+
+
+def _order(value: Any) -> int | str:
+    if isinstance(value, str) and value == "auto":
+        return value
+    is_number = isinstance(value, int | float | np.integer | np.floating) and not isinstance(value, bool)
+    if not is_number or value not in range(1, HIGHEST_ORDER + 1):
+        raise InputError(f'this must be a whole number from 1 to {HIGHEST_ORDER}, or "auto"')
+    return int(value)
+
+
+def _input_size(value: Any) -> Array:
+    sizes = to_array(value)
+    if min(np.atleast_2d(sizes).shape) > 1 or not (sizes > 0).all():
+        raise InputError("this must be a positive number, or a list with one for each known input")
+    return sizes.ravel()
 
 
 @table("lti.full_order")
 class FullOrder(FilterStructure):
-    """xf+ = Af xf + Bf y and zhat = Cf xf + Df y. A designed one has the plant's order and no Df."""
+    """xf+ = Af xf + Bf y and zhat = Cf xf + Df y. With known inputs, [y; u] stands in for y.
+
+    order        of a designed filter: a whole number or "auto". By default it is the plant's
+    feedthrough  whether a designed filter may have a Df, and so use the present reading
+    input_size   the size of the known inputs, or of each: the bound counts u / input_size as part of w
+    """
 
     plants = (StateSpace,)
 
     Af: Array = filter_matrix("nf", "nf")
-    Bf: Array = filter_matrix("nf", "p")
+    Bf: Array = filter_matrix("nf", "p+nu")
     Cf: Array = filter_matrix("r", "nf")
-    Df: Array = filter_matrix("r", "p", "zero")
+    Df: Array = filter_matrix("r", "p+nu", "zero")
+    order: int | str | None = key(_order, None)
+    feedthrough: bool = flag(False)
+    input_size: Array | None = key(_input_size, None)
+
+    def needs_opt_in(self) -> Mapping[str, str]:
+        used = {
+            "order": self.order is not None,
+            "feedthrough": self.feedthrough,
+            "input_size": self.input_size is not None,
+        }
+        return {name: name for name, is_used in used.items() if is_used}
 
     def check(self, problem: Problem) -> None:
-        if problem.sizes["nu"]:
+        inputs = problem.sizes["nu"]
+        if inputs and self.input_size is None:
             raise InputError(
-                "only lti.observer, on a nominal plant, takes a known input. Use it, or drop Bu and Du", "kind"
+                "this key is missing. The error of this filter depends on the known input, so give its size: a "
+                "number, or one for each input. For a nominal plant, lti.observer needs none",
+                "input_size",
             )
+        if self.input_size is not None and not inputs:
+            raise InputError("the plant has no known input. Give it Bu or Du, or leave this out", "input_size")
+        if self.input_size is not None and len(self.input_size) not in (1, inputs):
+            count = len(self.input_size)
+            raise InputError(f"this has {count} entries, but needs 1, or {inputs} for the known inputs", "input_size")
+        if self.given and isinstance(self.order, int) and self.order != len(self.Af):
+            raise InputError(f"the given filter has the order {len(self.Af)}. Leave this out", "order")
 
     def zero(self, problem: Problem) -> "FullOrder":
         pole = 0 if problem.plant.discrete else -spectral_radius(problem.plant.A) or -1
-        return FullOrder(Af=[[pole]], Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1)))
+        nf = self.order if isinstance(self.order, int) else 1
+        readings, r = problem.sizes["p"] + problem.sizes["nu"], problem.sizes["r"]
+        return self.replace(Af=pole * np.eye(nf), Bf=np.zeros((nf, readings)), Cf=np.zeros((r, nf)), Df=None)
 
     def runtime(self, problem: Problem) -> LinearRuntime:
         plant = problem.plant

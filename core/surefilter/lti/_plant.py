@@ -4,7 +4,10 @@ from typing import Any, Self
 import numpy as np
 
 from surefilter.lti._adopting import is_model, keys_of_model
-from surefilter.plugin import Array, InputError, Plant, Uncertainty, key, matrix, table, to_number
+from surefilter.lti._covariances import checked_factor
+from surefilter.plugin import Array, Hull, InputError, Plant, Problem, Uncertainty, key, matrix, table, to_number
+
+COVARIANCES = ("Q", "R", "N")
 
 
 def _dt(value: Any) -> float:
@@ -20,16 +23,81 @@ class StateSpace(Plant):
     """x+ = A x + Bu u + B w, y = C x + Du u + D w, z = L x, for a disturbance w and a known input u.
 
     x+ is dx/dt if `dt` is 0, and otherwise x(k+1). `dt` is the period, or True if any will do.
+
+    Q and R may stand in for B and D, which are then None: x+ = A x + Bu u + G v and y = C x + Du u + H v + e, where
+    [v; e] has the covariance [Q N; N' R], or that intensity in continuous time. By default G = I, H = 0 and N = 0.
+    F is a factor of that covariance, rounded up, so that [v; e] = F w. It is computed if it is left out.
     """
 
     A: Array = matrix("n", "n")
-    B: Array = matrix("n", "m")
+    B: Array = matrix("n", "m", None)
     C: Array = matrix("p", "n")
     D: Array = matrix("p", "m", "zero")
     L: Array = matrix("r", "n", "identity")
     Bu: Array = matrix("n", "nu", "zero")
     Du: Array = matrix("p", "nu", "zero")
     dt: float = key(_dt, 0)
+    Q: Array = matrix("nv", "nv", None, flat_is_diagonal=True)
+    R: Array = matrix("p", "p", None, flat_is_diagonal=True)
+    N: Array = matrix("nv", "p", None)
+    G: Array = matrix("n", "nv", None)
+    H: Array = matrix("p", "nv", None)
+    F: Array = matrix("m", "m", None)
+
+    def __attrs_post_init__(self) -> None:
+        self._require_one_form_of_noise()
+        super().__attrs_post_init__()
+        if self.Q is None:
+            return
+        n, nv, p = (self.sizes[size] for size in ("n", "nv", "p"))
+        if self.G is None and nv != n:
+            raise InputError(f"this is {nv} x {nv}, but there are {n} states. Give G, by which the noise enters", "Q")
+        N = np.zeros((nv, p)) if self.N is None else self.N
+        completed = {
+            "N": N,
+            "G": np.eye(n) if self.G is None else self.G,
+            "H": np.zeros((p, nv)) if self.H is None else self.H,
+            "F": checked_factor(self.Q, self.R, N, self.F),
+        }
+        for name, M in completed.items():
+            object.__setattr__(self, name, M)
+        object.__setattr__(self, "D", None)
+        super().__attrs_post_init__()  # F sets the size of w
+        object.__setattr__(self, "D", None)
+
+    def _require_one_form_of_noise(self) -> None:
+        given = [name for name in (*COVARIANCES, "G", "H", "F") if getattr(self, name) is not None]
+        if not given and self.B is None:
+            raise InputError(f"this key is missing, and {self.kind} needs it. Add it, or the covariances Q and R", "B")
+        if not given:
+            return
+        if self.B is not None or self.D is not None:
+            raise InputError(
+                f"the noise is given either by B and D or by the covariances Q and R, and {given[0]} belongs to those. "
+                "With them, the process noise enters by G, and a known input by Bu and Du",
+                "B" if self.B is not None else "D",
+            )
+        for name in "QR":
+            if getattr(self, name) is None:
+                raise InputError(f"this key is missing, and {given[0]} needs it. Give both Q and R", name)
+
+    def replace(self, **keys: Any) -> Self:
+        """A copy with these keys changed. Other covariances get a factor of their own."""
+        return super().replace(**{"F": None} | keys if keys.keys() & COVARIANCES else keys)
+
+    def needs_opt_in(self) -> Mapping[str, str]:
+        return {} if self.Q is None else {"covariances": "Q"}
+
+    def check(self, problem: Problem) -> None:
+        if self.Q is None or not isinstance(problem.uncertainty, Hull):
+            return
+        for name in (*COVARIANCES, "F"):
+            if any(not np.array_equal(getattr(vertex, name), getattr(self, name)) for vertex in problem.vertices):
+                raise InputError(
+                    f"{name} must be the same for every plant of the set, since a mean of factors has less noise than "
+                    "the mean of the covariances. Give the largest in [plant], or let G vary",
+                    "uncertainty",
+                )
 
     @classmethod
     def from_system(cls, system: Any, *, known_inputs: Sequence[int | str] | None = None, **keys: Any) -> Self:

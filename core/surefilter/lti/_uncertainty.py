@@ -22,10 +22,14 @@ class NormBounded(Uncertainty):
         for key, other in ("H1", "H2"), ("E1", "E2"):
             if not getattr(self, key).size:
                 raise InputError(f"without this or {other} there is no uncertainty. Give one of them", key)
+        if problem.plant.Q is not None and self.E2.any():
+            raise InputError("this acts on w, which covariances do not fix. Give B and D instead of Q and R", "E2")
 
     def perturbed(self, plant: StateSpace, F: Array) -> StateSpace:
         """The plant at this F, in floating point."""
         changes = {"A": (self.H1, self.E1), "B": (self.H1, self.E2), "C": (self.H2, self.E1), "D": (self.H2, self.E2)}
+        if plant.Q is not None:  # there is no B or D, and E2 is zero
+            del changes["B"], changes["D"]
         return plant.replace(**{name: getattr(plant, name) + H @ F @ E for name, (H, E) in changes.items()})
 
     def sample(self, plant: Any, rng: np.random.Generator) -> StateSpace:

@@ -50,7 +50,10 @@ class Enclosure:
     """
 
     def __init__(
-        self, formulas: Iterable[Expression], sides: Mapping[str, tuple[Fraction, Fraction]], constants: Mapping[str, float]
+        self,
+        formulas: Iterable[Expression],
+        sides: Mapping[str, tuple[Fraction, Fraction]],
+        constants: Mapping[str, float],
     ) -> None:
         formulas = list(dict.fromkeys(formulas))
         moving = {name for name, (low, high) in sides.items() if low != high}
@@ -102,7 +105,9 @@ class Enclosure:
             return Ratio(-x.numerator, x.denominator)
         if node.op == "**":
             power = exponent(node)
-            return reduce(self._product, [x if power > 0 else _reciprocal(x) for _ in range(abs(power))], self._constant(1))
+            return reduce(
+                self._product, [x if power > 0 else _reciprocal(x) for _ in range(abs(power))], self._constant(1)
+            )
         y = self._ratio(node.args[1])
         if node.op in ("+", "-"):
             return self._sum(x, y if node.op == "+" else Ratio(-y.numerator, y.denominator))

@@ -122,6 +122,9 @@ class Parameters(Hull):
         vertices: Sequence[Any] = self._latest["vertices"]
         return vertices
 
+    def needs_opt_in(self) -> Mapping[str, str]:
+        return {"parameters": "kind"}
+
     def check(self, problem: Problem) -> None:
         with _in_range():
             self.vertices(problem.plant)
@@ -183,7 +186,9 @@ def with_nominal_values(plant: Plant, uncertainty: Any) -> Plant:
     with _in_range():
         uncertainty.vertices(plant)  # which names any formula that is not defined everywhere
         centre = uncertainty.member(plant, [Fraction(1, 2)] * len(uncertainty.names))
-        nominal = {name: attrs.evolve(M, values=frozen(getattr(centre, name))) for name, M in formulas_of(plant).items()}
+        nominal = {
+            name: attrs.evolve(M, values=frozen(getattr(centre, name))) for name, M in formulas_of(plant).items()
+        }
     return plant.replace(**nominal)
 
 

@@ -1,6 +1,7 @@
 """The words in which theorems are written."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -134,6 +135,15 @@ def vanishes(M: Operand) -> Inequality:
     if M._value is None:
         raise TypeError("an equation in unknowns cannot be solved exactly; eliminate it")
     return Inequality(M, "==")
+
+
+def each_negative(matrices: Iterable[Any]) -> Inequality:
+    """The condition that each of many integer matrices (`flint.fmpz_mat`) is symmetric and negative definite.
+
+    It is for a proof that computes them exactly from the `fixed` parts of its witness. A solver never sees it. A
+    generator is read as the check goes on, so the matrices need not all fit in memory.
+    """
+    return Inequality(Matrix("integers", (matrices,), (0, 0), np.zeros((0, 0))), "each <")
 
 
 def minimize(cost: Matrix) -> Inequality:

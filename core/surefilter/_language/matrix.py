@@ -155,7 +155,7 @@ class Inequality:
     """One line of a theorem: `matrix` in `relation` to zero, or the objective."""
 
     _matrix: Matrix
-    _relation: str  # "<", "<=", "==" or "minimize"
+    _relation: str  # "<", "<=", "==", "each <" or "minimize"
     _origin: str = attrs.field(init=False, factory=lambda: _callers_line())
 
     def __attrs_post_init__(self) -> None:

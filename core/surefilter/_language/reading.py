@@ -20,7 +20,7 @@ class Line(NamedTuple):
     """An Inequality: `matrix` in `relation` to zero."""
 
     matrix: Matrix
-    relation: str  # "<", "<=", "==" or "minimize"
+    relation: str  # "<", "<=", "==", "each <" or "minimize"
     origin: str  # the line of the theorem that made it
 
 

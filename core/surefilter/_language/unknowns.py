@@ -89,6 +89,18 @@ class Unknowns:
         self._fixed.add(name)
         return Fraction(self._witness[name].item())
 
+    def fixed_matrix(self, name: str) -> Array:
+        """A whole matrix of the witness, as read-only data. Only a proof can ask for it."""
+        name = self._prefix + name
+        if self._witness is None:
+            raise TypeError(f"'{name}' is fixed by the witness, so these inequalities cannot be solved")
+        if name not in self._witness or self._witness[name].ndim != 2:
+            raise Unverified(f"the witness lacks the matrix '{name}'")
+        self._fixed.add(name)
+        M = np.array(self._witness[name], dtype=float)
+        M.flags.writeable = False
+        return M
+
     def scope(self, name: str) -> Unknowns:
         """The same unknowns with `name.` before each name. Bounds keep their plain names."""
         scoped = copy.copy(self)

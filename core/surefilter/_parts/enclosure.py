@@ -12,6 +12,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -164,7 +165,7 @@ def _taylor(function: str, mid: Fraction, h: Fraction) -> tuple[list[float], Fra
     with ctx.workprec(BITS):
         radius = arb(_fmpq(h))
         ends = [arb(_fmpq(mid - h + 2 * h * Fraction(i, PIECES))) for i in range(PIECES + 1)]
-        pieces = [left.union(right) for left, right in zip(ends, ends[1:], strict=False)]
+        pieces = [left.union(right) for left, right in pairwise(ends)]
         fourth = max(_series(function, piece)[4].abs_upper() for piece in pieces)  # of f'''' / 24
         exact = _series(function, arb(_fmpq(mid)))[:4]
         rounded = [_nearest(c, function) for c in exact]

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from itertools import chain, groupby, islice
 from types import MappingProxyType
 from typing import TypeAlias
 
 import numpy as np
-from flint import fmpq_mat
+from flint import fmpq_mat, fmpz_mat
 
 from surefilter._errors import Unverified
 from surefilter._language.matrix import WRITTEN, Inequality
 from surefilter._language.reading import Line, declared, fixed_names, line_of, node_of
 from surefilter._language.unknowns import Unknown, Unknowns
-from surefilter._prove.definite import is_positive_definite
+from surefilter._prove.definite import are_positive_definite, is_positive_definite
 from surefilter._prove.rationals import Evaluator, rational_matrix
 from surefilter._types import Array
 
 Inequalities: TypeAlias = Callable[[Unknowns], Iterable[Inequality]]
+
+BATCH = 2**17  # entries of the integer matrices that are tested together
 
 
 class Malformed(Unverified):
@@ -94,6 +97,8 @@ def _value(unknown: Unknown, bounds: Mapping[str, float], witness: Mapping[str, 
 
 
 def _holds(line: Line, evaluate: Evaluator) -> bool:
+    if line.relation == "each <":
+        return _each_negative(*node_of(line.matrix).args)
     if rounded_at := node_of(line.matrix).rounded_at:
         raise TypeError(
             f"a rounded number enters the proof at {rounded_at}. Wrap the data before any arithmetic: "
@@ -108,3 +113,21 @@ def _holds(line: Line, evaluate: Evaluator) -> bool:
         case "==":
             return not any(M.entries())
     raise AssertionError(line.relation)
+
+
+def _each_negative(matrices: Iterable[fmpz_mat]) -> bool:
+    remaining = iter(matrices)
+    first = next(remaining, None)
+    if first is None:
+        raise TypeError("`each_negative` has no matrices. A generator can be checked only once")
+    for size, alike in groupby(chain([first], remaining), _size):
+        while batch := [-M for M in islice(alike, 1 + BATCH // size**2)]:
+            if not are_positive_definite(batch):
+                return False
+    return True
+
+
+def _size(M: fmpz_mat) -> int:
+    if not isinstance(M, fmpz_mat) or not M.nrows() == M.ncols() > 0:
+        raise TypeError("`each_negative` takes square integer matrices of the class flint.fmpz_mat")
+    return int(M.nrows())

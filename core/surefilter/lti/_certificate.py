@@ -5,6 +5,7 @@ import numpy as np
 
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
+from surefilter.lti._cells import by_cells
 from surefilter.lti._filter import FullOrder, Observer
 from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
@@ -36,6 +37,8 @@ class Norm(Certificate):
     claim: ClassVar[str]
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        if "splits" in unknown and isinstance(problem.filter, FullOrder):
+            return [*by_cells(problem, unknown, self.measure, harmless_modes(problem)), *theorem.same_outputs(problem)]
         form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
         return [*form(problem, unknown), *theorem.same_outputs(problem)]
 

@@ -6,12 +6,23 @@ import numpy as np
 
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._filter import Observer
+from surefilter.lti._frozen import FrozenPlants
 from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
 from surefilter.lti._nominal import optimal_gain
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._precise import precision, widened
 from surefilter.lti._system import System
-from surefilter.plugin import Array, Infeasible, Problem, Unverified, hidden_mode, mode_states, mode_text, unstable_mode
+from surefilter.plugin import (
+    Array,
+    Infeasible,
+    Problem,
+    Unverified,
+    hidden_mode,
+    mode_states,
+    mode_text,
+    to_fractions,
+    unstable_mode,
+)
 
 WORTHWHILE = 0.95  # of the error of estimating zero
 QUIETER = 1e-3  # the sensors' noise in the trial that tells whether it is to blame
@@ -100,3 +111,15 @@ def _gains(plant: StateSpace, D: Array, measure: str) -> bool:
     best = System(A - K @ C, B - K @ D, plant.L, no_feedthrough, plant.discrete)
     zero = System(A, B, plant.L, no_feedthrough, plant.discrete)
     return best.accurate_norm(measure)[0] < WORTHWHILE * zero.accurate_norm(measure)[0]
+
+
+def refuse_unstable_member(problem: Problem, plants: FrozenPlants, point: Array) -> None:
+    """Raise Infeasible if the plant at this point of the set is unstable."""
+    A, hidden = plants.exact_matrices(point).A, harmless_modes(problem)
+    A = A if hidden is None else hidden.tamed(A, to_fractions)
+    if (mode := unstable_mode(A, discrete=problem.plant.discrete, exactly=True)) is not None:
+        raise Infeasible(
+            "no filter of this form can be certified, since the guarantee needs a stable plant: in "
+            f"{mode_states(A.astype(float), mode)}, the plant at {plants.describe(point)} has the unstable mode "
+            f"{mode_text(mode)}. Stabilise the plant first, or narrow the uncertainty"
+        )

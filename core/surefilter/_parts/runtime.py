@@ -62,6 +62,7 @@ class Runtime(TimeRuntime):
     holds_covered     whether it allows for held and censored readings, as bounded errors of the sensor. If not, a
                       continuous filter's bounds are not written beside its estimates
     hold_error        the RMS size of those errors in each channel, if known. A far larger jump is not covered
+    inputs_covered    whether an RMS bound holds whatever the known inputs are. If not, it covers only inputs of zero
     start_covered     whether it holds from the first sample, rather than once the start is forgotten
     longest_gap       in continuous time, the longest hold that counts as covered; 0 if none does
     y_range           the lowest and highest readings that the guarantee allows, as two arrays
@@ -74,6 +75,7 @@ class Runtime(TimeRuntime):
     loss_probability: float | None = None
     holds_covered: bool = False
     hold_error: Array | None = None
+    inputs_covered: bool = True
     start_covered: bool = True
     longest_gap: float = np.inf
     y_range: tuple[Array, Array] | None = None

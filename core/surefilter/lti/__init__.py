@@ -5,13 +5,23 @@ from pathlib import Path
 from typing import Any
 
 from surefilter.lti._certificate import H2, EnergyToPeak, Hinf
-from surefilter.lti._filter import FullOrder, Observer
+from surefilter.lti._filter import CurrentObserver, FullOrder, Observer
 from surefilter.lti._plant import StateSpace, adopt
 from surefilter.lti._simulator import LinearSimulator
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import hookimpl
 
-__all__ = ["EnergyToPeak", "FullOrder", "H2", "Hinf", "LinearSimulator", "NormBounded", "Observer", "StateSpace"]
+__all__ = [
+    "CurrentObserver",
+    "EnergyToPeak",
+    "FullOrder",
+    "H2",
+    "Hinf",
+    "LinearSimulator",
+    "NormBounded",
+    "Observer",
+    "StateSpace",
+]
 
 
 @hookimpl
@@ -26,7 +36,7 @@ def surefilter_uncertainties() -> list[type]:
 
 @hookimpl
 def surefilter_filters() -> list[type]:
-    return [FullOrder, Observer]
+    return [FullOrder, Observer, CurrentObserver]
 
 
 @hookimpl

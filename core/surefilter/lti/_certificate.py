@@ -5,17 +5,19 @@ import numpy as np
 
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
-from surefilter.lti._filter import FullOrder, Observer
+from surefilter.lti._filter import AnyObserver, CurrentObserver, FullOrder, Observer
 from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._reasons import harmless_warning, why_no_gain
 from surefilter.lti._scales import scaled_gain
 from surefilter.lti._search import search
+from surefilter.lti._standard import float_standard
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
-FEATURES = ("covariances", "order", "feedthrough", "input_size")  # each class names them, as none inherits them
+# Each class names these, as none inherits them.
+FEATURES = ("covariances", "current_observer", "order", "feedthrough", "input_size")
 
 
 @table()
@@ -24,7 +26,7 @@ class Norm(Certificate):
 
     plants = (StateSpace,)
     uncertainties = (Hull, NormBounded)
-    filters = (FullOrder, Observer)
+    filters = (FullOrder, Observer, CurrentObserver)
 
     measure: ClassVar[str]
     claim: ClassVar[str]
@@ -37,7 +39,7 @@ class Norm(Certificate):
         return search(problem, solver)
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        observer = isinstance(problem.filter, Observer)
+        observer = isinstance(problem.filter, AnyObserver)
         stable, start = ("The error is", "error") if observer else ("Plant and filter are", "state")
         if not observer and harmless_modes(problem) is not None:
             stable = "The filter, and all of the plant that shows in y or z, are"
@@ -55,13 +57,13 @@ class Norm(Certificate):
         return f"{stable} exponentially stable and, from zero initial {start}, {claim}, {scope}."
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
-        plant, f = problem.plant, problem.filter
+        plant, f = float_standard(problem), problem.filter
         if harmless := harmless_warning(problem):
             yield harmless
         if problem.uncertainty is not None:
             return
         noise_free = np.linalg.matrix_rank(np.hstack([plant.C, plant.D])) > np.linalg.matrix_rank(plant.D)
-        if not noise_free or not (isinstance(f, Observer) or f.Af.shape == plant.A.shape):
+        if not noise_free or not (isinstance(f, AnyObserver) or f.Af.shape == plant.A.shape):
             return
         if plant.discrete and not plant.D.any():
             yield "D is zero, so the bound is for readings that are free of noise. Model the sensors' noise in D."

@@ -16,6 +16,7 @@ from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._inequalities import vertices
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._precise import precision, rounded, solve, widened, witness_entries
+from surefilter.lti._standard import float_standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Array, Polytope, Problem, Proof, Solver
@@ -58,7 +59,7 @@ def views(problem: Problem) -> list[View]:
     found = [View(problem, problem)]
     with precision(), suppress(np.linalg.LinAlgError):
         hidden, f = harmless_modes(problem), problem.filter
-        plants, discrete = vertices(problem), problem.plant.discrete
+        plants, discrete = [float_standard(problem, vertex) for vertex in vertices(problem)], problem.plant.discrete
         dynamics = [widened(plant.A) if hidden is None else hidden.tamed(plant.A, widened) for plant in plants]
         to_plant = _whitening(sum(dynamics[1:], dynamics[0]) / len(plants), plants[0].B, discrete)
         to_filter = _whitening(widened(f.Af), f.Bf, discrete) if f.given else None
@@ -67,7 +68,7 @@ def views(problem: Problem) -> list[View]:
         n = problem.sizes["n"]
         Sx = np.eye(n) if to_plant is None else to_plant
         Sf = np.eye(problem.sizes.get("nf", n)) if to_filter is None else to_filter
-        seen = _transformed(problem, dynamics, widened(Sx), widened(Sf))
+        seen = _transformed(problem, plants, dynamics, widened(Sx), widened(Sf))
         corner = np.zeros((len(Sx), len(Sf)))
         found.append(View(problem, seen, np.block([[Sx, corner], [corner.T, Sf]])))
     return found
@@ -97,19 +98,21 @@ def _cholesky_columns(Q: Array) -> Iterator[Array]:
         yield column
 
 
-def _transformed(problem: Problem, dynamics: list[Array], Sx: Array, Sf: Array) -> Problem:
+def _transformed(problem: Problem, plants: list[StateSpace], dynamics: list[Array], Sx: Array, Sf: Array) -> Problem:
     """The problem for the states Sx x and Sf xf, rounded only at the end."""
     Tx, Tf = (solve(S, np.eye(len(S))) for S in (Sx, Sf))
     rows = [
         {"A": Sx @ A @ Tx, "B": Sx @ plant.B, "C": plant.C @ Tx, "D": plant.D, "L": plant.L @ Tx}
-        for plant, A in zip(vertices(problem), dynamics, strict=True)
+        for plant, A in zip(plants, dynamics, strict=True)
     ]
     rows = [{name: rounded(M) for name, M in row.items()} for row in rows]
     loop, f = problem.uncertainty, problem.filter
     if isinstance(loop, NormBounded):
-        loop = loop.replace(H1=rounded(Sx @ loop.H1), E1=rounded(loop.E1 @ Tx))
+        loop = standard_ball(problem).replace(H1=rounded(Sx @ loop.H1), E1=rounded(loop.E1 @ Tx))
     else:
         loop = Polytope(vertex=rows, varying=loop.varying)
     if f.given:
         f = FullOrder(Af=rounded(Sf @ f.Af @ Tf), Bf=rounded(Sf @ f.Bf), Cf=rounded(f.Cf @ Tf), Df=f.Df)
+    else:
+        f = f.replace(input_size=None)  # the inputs are among the readings
     return Problem(StateSpace(**rows[0], dt=problem.plant.dt), loop, f, problem.certificate)

@@ -23,9 +23,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.lti._filter import Observer
+from surefilter.lti._filter import AnyObserver
 from surefilter.lti._hidden import Hidden, harmless_modes
 from surefilter.lti._precise import precision, rounded, widened
+from surefilter.lti._standard import float_standard, standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Array, Hull, Problem, WorstCase, seconds_left
@@ -52,7 +53,7 @@ def error_loop(
 
     x+ is the next state, or in continuous time the derivative. For an observer the state is x - xhat:
 
-        (x - xhat)+ = (A - K C) (x - xhat) + (B - K D) w,       error = L (x - xhat).
+        (x - xhat)+ = (A - K C) (x - xhat) + (B - K D) w,       error = (L - M C) (x - xhat) - M D w.
 
     For any other filter it is (x, xf):
 
@@ -63,10 +64,9 @@ def error_loop(
     A, B, C, D, L = map(number, (plant.A, plant.B, plant.C, plant.D, plant.L))
     if hidden is not None:
         A = hidden.tamed(A, number)
-    if isinstance(filter_, Observer):
-        K = filter_.K
-        no_feedthrough = np.zeros((len(L), B.shape[1]))
-        return System(A - K @ C, B - K @ D, L, no_feedthrough, plant.discrete)
+    if isinstance(filter_, AnyObserver):
+        K, M = filter_.K, filter_.present_gain(len(L))
+        return System(A - K @ C, B - K @ D, L - M @ C, -M @ D, plant.discrete)
     Af, Bf, Cf, Df = filter_.Af, filter_.Bf, filter_.Cf, filter_.Df
     zero = np.zeros((len(A), len(Af)))
     return System(
@@ -136,10 +136,10 @@ class NormBall(Family):
 
     def loop(self, point: Array) -> System:
         plant = self.problem.uncertainty.perturbed(self.problem.plant, point)
-        return error_loop(plant, self.problem.filter, self.hidden)
+        return error_loop(float_standard(self.problem, plant), self.problem.filter, self.hidden)
 
     def precise_loop(self, point: Array) -> System:
-        plant, ball, F = self.problem.plant, self.problem.uncertainty, widened(INSIDE * point)
+        plant, ball, F = float_standard(self.problem), standard_ball(self.problem), widened(INSIDE * point)
         perturbed = SimpleNamespace(
             A=plant.A + ball.H1 @ F @ ball.E1,
             B=plant.B + ball.H1 @ F @ ball.E2,
@@ -166,7 +166,8 @@ class Mixtures(Family):
 
     def __init__(self, problem: Problem) -> None:
         plant, uncertainty = problem.plant, problem.uncertainty
-        self.vertices = uncertainty.vertices(plant) if isinstance(uncertainty, Hull) else [plant]
+        vertices = uncertainty.vertices(plant) if isinstance(uncertainty, Hull) else [plant]
+        self.vertices = [standard(problem, vertex) for vertex in vertices]
         self.filter, self.hidden = problem.filter, harmless_modes(problem)
         loops = [error_loop(vertex, self.filter, self.hidden) for vertex in self.vertices]
         self.corners = list(np.eye(len(loops)))

@@ -1,3 +1,4 @@
+from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
@@ -6,6 +7,7 @@ import numpy as np
 
 from surefilter.lti._hidden import tamed
 from surefilter.lti._plant import StateSpace
+from surefilter.lti._standard import with_unit_noise
 from surefilter.plugin import (
     Array,
     FilterStructure,
@@ -98,49 +100,109 @@ class FullOrder(FilterStructure):
             self.Cf,
             self.Df,
             period=plant.period,
+            inputs=problem.sizes["nu"],
+            inputs_covered=False,
+            signal_names=plant.signal_names,
             bandwidth=spectral_radius(plant.A),
             models=partial(_plants, problem),
         )
 
 
-@table("lti.observer")
-class Observer(FilterStructure):
-    """xh+ = A xh + Bu u + K (y - C xh - Du u) and zhat = L xh. In discrete time xh(k) does not use y(k)."""
+@table()
+class AnyObserver(FilterStructure):
+    """xh+ = A xh + Bu u + K e and zhat = L xh + M e, for the innovation e = y - C xh - Du u."""
 
     plants = (StateSpace,)
 
     K: Array = filter_matrix("n", "p")
 
+    @abstractmethod
+    def present_gain(self, r: int) -> Array:
+        """M, for r outputs."""
+
     def check(self, problem: Problem) -> None:
         if problem.uncertainty is not None:
             raise InputError("an observer needs a nominal plant. Use lti.full_order under uncertainty", "kind")
 
-    def zero(self, problem: Problem) -> "Observer | None":
-        return None if problem.sizes["nu"] else Observer(K=np.zeros(problem.plant.C.T.shape))
-
     def runtime(self, problem: Problem) -> LinearRuntime:
-        plant, K = tamed(problem), self.K
+        (plant,) = _plants(problem)
+        K, M = self.K, self.present_gain(len(plant.L))
         return LinearRuntime.of(
             plant.A - K @ plant.C,
             np.hstack([K, plant.Bu - K @ plant.Du]),
-            plant.L,
+            plant.L - M @ plant.C,
+            np.hstack([M, 0 - M @ plant.Du]),  # 0 - 0 is not -0
             period=plant.period,
             inputs=problem.sizes["nu"],
+            signal_names=problem.plant.signal_names,
             prediction=np.hstack([plant.C, plant.Du]),
             bandwidth=spectral_radius(plant.A),
             models=partial(_plants, problem),
         )
 
 
+@table("lti.observer")
+class Observer(AnyObserver):
+    """xh+ = A xh + Bu u + K (y - C xh - Du u) and zhat = L xh. In discrete time xh(k) does not use y(k)."""
+
+    def present_gain(self, r: int) -> Array:
+        return to_array(np.zeros((r, self.K.shape[1])))
+
+    def zero(self, problem: Problem) -> "Observer | None":
+        return None if problem.sizes["nu"] else Observer(K=np.zeros(problem.plant.C.T.shape))
+
+
+@table("lti.current_observer")
+class CurrentObserver(AnyObserver):
+    """The discrete observer whose estimate uses the present reading: zhat = L xh + M (y - C xh - Du u).
+
+    xh+ = A xh + Bu u + K (y - C xh - Du u), as in `Observer`. It is no subclass of that, whose theorems ignore M.
+    """
+
+    M: Array = filter_matrix("r", "p")
+
+    def present_gain(self, r: int) -> Array:
+        return self.M
+
+    def needs_opt_in(self) -> Mapping[str, str]:
+        return {"current_observer": "kind"}  # a subclass of lti's certificates inherits their list of filters
+
+    def check(self, problem: Problem) -> None:
+        if not problem.plant.discrete:
+            raise InputError(
+                "this filter is for discrete time. In continuous time lti.observer is up to date already", "kind"
+            )
+        if problem.uncertainty is not None:
+            raise InputError(
+                "an observer needs a nominal plant. Under uncertainty use lti.full_order, with feedthrough = true",
+                "kind",
+            )
+
+    def zero(self, problem: Problem) -> "CurrentObserver | None":
+        n, p, r, inputs = (problem.sizes[size] for size in ("n", "p", "r", "nu"))
+        return None if inputs else CurrentObserver(K=np.zeros((n, p)), M=np.zeros((r, p)))
+
+
+def uses_present_reading(problem: Problem) -> bool:
+    """Whether a designed discrete filter's estimate at step k may depend on y(k)."""
+    f = problem.filter
+    return problem.plant.discrete and (isinstance(f, CurrentObserver) or (isinstance(f, FullOrder) and f.feedthrough))
+
+
+def _model(problem: Problem, plant: StateSpace) -> StateSpace:
+    """As `run` judges by it: with B and D, with its known inputs, and with the harmless modes decaying."""
+    return with_unit_noise(plant).replace(A=tamed(problem, plant).A)
+
+
 def _plants(problem: Problem) -> list[StateSpace]:
     """The plant, or some members of its set, in floating point."""
     plant, uncertainty = problem.plant, problem.uncertainty
     if uncertainty is None:
-        return [tamed(problem)]
+        return [_model(problem, plant)]
     rng = np.random.default_rng(0)
     plants = [uncertainty.sample(plant, rng) for _ in range(DRAWN_PLANTS)]
     if isinstance(uncertainty, Hull):
         corners = np.eye(len(problem.vertices))
         chosen = rng.permutation(corners)[: 2 * DRAWN_PLANTS]
         plants += [uncertainty.mixture(plant, weights) for weights in chosen]
-    return [tamed(problem, member) for member in plants]
+    return [_model(problem, member) for member in plants]

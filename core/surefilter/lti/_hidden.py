@@ -15,6 +15,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from surefilter.lti._plant import StateSpace
+from surefilter.lti._standard import float_standard
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Array, Hull, Problem, mode_states, mode_text, unstable_mode
 
@@ -42,8 +43,8 @@ def harmless_modes(problem: Problem) -> Hidden | None:
 
 
 def tamed(problem: Problem, plant: StateSpace | None = None) -> StateSpace:
-    """The problem's plant, or this one of its set, with the harmless modes decaying. It is in floating point."""
-    plant, hidden = plant or problem.plant, harmless_modes(problem)
+    """The problem's plant, or this one of its set, in the standard form of floats, with the harmless modes decaying."""
+    plant, hidden = float_standard(problem, plant), harmless_modes(problem)
     return plant if hidden is None else plant.replace(A=hidden.tamed(plant.A, _floats))
 
 

@@ -23,9 +23,10 @@ from surefilter.lmi import (
     vanishes,
     zeros,
 )
-from surefilter.lti._filter import Observer
+from surefilter.lti._filter import AnyObserver
 from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
+from surefilter.lti._standard import standard, standard_ball, standard_sizes
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Array, Hull, Problem, Unverified
 
@@ -43,7 +44,11 @@ def is_constant_hull(problem: Problem) -> bool:
 def order(problem: Problem) -> int:
     """The size of s."""
     n = problem.sizes["n"]
-    return n if isinstance(problem.filter, Observer) else n + problem.sizes.get("nf", n)
+    return n if isinstance(problem.filter, AnyObserver) else n + problem.sizes.get("nf", n)
+
+
+def noise_size(problem: Problem) -> int:
+    return standard_sizes(problem)[0]
 
 
 def loop_size(problem: Problem) -> int:
@@ -80,21 +85,23 @@ def same_outputs(problem: Problem) -> Lines:
 
 def open_loop(problem: Problem, plant: StateSpace, x: Matrix, w: Matrix, q: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """x+, y and p."""
-    f, y, loop = dynamics(problem, plant) @ x + plant.B @ w, plant.C @ x + plant.D @ w, problem.uncertainty
-    if not isinstance(loop, NormBounded):
+    form = standard(problem, plant)
+    f, y = dynamics(problem, plant) @ x + form.B @ w, form.C @ x + form.D @ w
+    if not isinstance(problem.uncertainty, NormBounded):
         return f, y, q
+    loop = standard_ball(problem)
     return f + loop.H1 @ q, y + loop.H2 @ q, loop.E1 @ x + loop.E2 @ w
 
 
 def closed_loop(problem: Problem, plant: StateSpace, s: Matrix, w: Matrix, q: Matrix) -> tuple[Matrix, Matrix, Matrix]:
     """s+, the error and p, for the given filter."""
-    n, given = len(plant.A), problem.filter
-    if isinstance(given, Observer):
+    n, given, L = len(plant.A), problem.filter, standard(problem, plant).L
+    if isinstance(given, AnyObserver):
         f, y, p = open_loop(problem, plant, s, w, q)
-        return f - given.K @ y, exact(plant.L) @ s, p
+        return f - given.K @ y, exact(L) @ s - given.present_gain(len(L)) @ y, p
     x, xf = s[:n], s[n:]
     f, y, p = open_loop(problem, plant, x, w, q)
-    return stack(f, given.Af @ xf + given.Bf @ y), plant.L @ x - given.Cf @ xf - given.Df @ y, p
+    return stack(f, given.Af @ xf + given.Bf @ y), L @ x - given.Cf @ xf - given.Df @ y, p
 
 
 def dV(plant: StateSpace, s: Matrix, a: Matrix, P: Matrix) -> Matrix:
@@ -124,13 +131,14 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
     yield P > 0
     if problem.certificate.measure == "hinf":
         return
-    f, loop, (n, m) = problem.filter, problem.uncertainty, plant.B.shape
-    Df = exact(f.Df) if f.given and not isinstance(f, Observer) else zeros(*(problem.sizes[size] for size in "rp"))
+    f, form, (m, readings) = problem.filter, standard(problem, plant), standard_sizes(problem)
+    n, loop = len(form.A), standard_ball(problem) if loop_size(problem) else problem.uncertainty
+    Df = exact(f.Df) if f.given and not isinstance(f, AnyObserver) else zeros(len(form.L), readings)
     feels_q = loop_size(problem) > 0 and bool((Df @ loop.H2).rounded().any())
     s, w, q = signals(s=len(P), w=m * plant.discrete, q=loop_size(problem) * feels_q)
     if not plant.discrete:
         w = zeros(m, s.shape[1])
-        yield vanishes(Df @ plant.D)
+        yield vanishes(Df @ form.D)
         yield from [vanishes(loop.E2)] if feels_q else []
     if loop_size(problem) and not feels_q:
         q = zeros(loop_size(problem), s.shape[1])
@@ -138,7 +146,7 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
     if f.given:
         _, ez, p = closed_loop(problem, plant, s, w, q)
     else:
-        ez, p = plant.L @ s[:n] - unknown.full("Cf", len(plant.L), n) @ s[n:], q
+        ez, p = form.L @ s[:n] - unknown.full("Cf", len(form.L), n) @ s[n:], q
     eps2: Any = unknown.scalar("eps2") if feels_q else 0
     Z, lines = output_covariance(problem, unknown, vertex)
     yield sq(s, P) + sq(w) - eps2 * (sq(p) - sq(q)) > sq(ez, inv(Z))
@@ -147,7 +155,7 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
 
 def one_matrix(problem: Problem, unknown: Unknowns) -> Lines:
     """One Lyapunov matrix for the whole set, so the plant may vary at any speed."""
-    s, w, q = signals(s=order(problem), w=problem.sizes["m"], q=loop_size(problem))
+    s, w, q = signals(s=order(problem), w=noise_size(problem), q=loop_size(problem))
     P, eps1 = fine(unknown.symmetric, unknown, "P", len(s)), multiplier(problem, unknown, "eps1")
     yield from [eps1 >= 0] if len(q) else []
     for i, plant in enumerate(vertices(problem), 1):
@@ -160,7 +168,7 @@ def slack(problem: Problem, unknown: Unknowns) -> Lines:
     """A Lyapunov matrix for each vertex and one slack matrix N, where `a` stands for s+."""
     if not is_constant_hull(problem):
         raise Unverified("a witness with slack variables proves a bound only for a constant polytope")
-    s, w, a, q = signals(s=order(problem), w=problem.sizes["m"], a=order(problem), q=0)
+    s, w, a, q = signals(s=order(problem), w=noise_size(problem), a=order(problem), q=0)
     N = fine(unknown.full, unknown, "N", *s.shape)
     for i, plant in enumerate(vertices(problem), 1):
         P = fine(unknown.symmetric, unknown, f"P{i}", len(s))
@@ -171,7 +179,7 @@ def slack(problem: Problem, unknown: Unknowns) -> Lines:
 
 def error_system(problem: Problem) -> tuple[Matrix, Matrix, Matrix, Matrix]:
     """Ac, Bc, Cc and Dc of a nominal plant."""
-    s, w, q = signals(s=order(problem), w=problem.sizes["m"], q=0)
+    s, w, q = signals(s=order(problem), w=noise_size(problem), q=0)
     nxt, ez, _ = closed_loop(problem, problem.plant, s, w, q)
     return nxt @ s.T, nxt @ w.T, ez @ s.T, ez @ w.T
 
@@ -191,7 +199,7 @@ def covariance(problem: Problem, unknown: Unknowns) -> Lines:
 
 def plant_stability(problem: Problem, unknown: Unknowns, *, with_slack: bool, damping: float = 0) -> Lines:
     """What either kind of witness needs of the plant alone, once every mode decays faster by `damping`."""
-    n, m = problem.plant.B.shape
+    n, m = problem.sizes["n"], noise_size(problem)
     x, q, a = signals(x=n, q=loop_size(problem), a=n * with_slack)
     eps = multiplier(problem, unknown, "eps")
     for i, plant in enumerate(vertices(problem)):
@@ -217,7 +225,7 @@ class Synthesis:
     gain_limit: tuple[float, float, Array, Array] | None = None
 
     def __call__(self, problem: Problem, unknown: Unknowns) -> Lines:
-        n, m, p, r = (problem.sizes[size] for size in "nmpr")
+        n, r, (m, p) = problem.sizes["n"], problem.sizes["r"], standard_sizes(problem)
         W, U, Cf = unknown.full("W", n, n), unknown.full("U", n, p), unknown.full("Cf", r, n)
         free = n * (self.tau is not None)
         x, xf, w, q, ax, af = signals(x=n, xf=n, w=m, q=loop_size(problem), ax=free, af=free)
@@ -251,5 +259,5 @@ class Synthesis:
         found = {"Af": np.linalg.solve(Y, solution["W"]), "Bf": np.linalg.solve(Y, solution["U"])}
         if self.tau is None:
             return found | {"P": np.block([[solution["X"] + Y, -Y], [-Y, Y]])}
-        x, xf, _, ax, af = signals(x=n, xf=n, w=problem.sizes["m"], ax=n, af=n)
+        x, xf, _, ax, af = signals(x=n, xf=n, w=noise_size(problem), ax=n, af=n)
         return found | {"N": np.vstack([solution["Nx"], -Y.T @ self.h(problem.plant, x - xf, ax - af).rounded()])}

@@ -35,6 +35,7 @@ class Noise:
 @attrs.frozen(eq=False)
 class Gain:
     K: Array
+    M: Array
     norm: float
     fastest_pole: float
     noise: Noise
@@ -42,13 +43,20 @@ class Gain:
 
 def optimal_gain(plant: System, L: Array, measure: str) -> Array:
     """The observer's K for a precise plant: the best, or a much milder one that is nearly as good."""
+    return optimal_gains(plant, L, measure, current=False)[0]
+
+
+def optimal_gains(plant: System, L: Array, measure: str, *, current: bool) -> tuple[Array, Array]:
+    """K, and the M by which a `current` estimate uses the present innovation. For any other, M is zero."""
     floats = plant.rounded()
     c, states = floats.scales()
     readings, L = floats.output_sizes(states), L * states
-    designer = Designer(plant.scaled(c, states, readings), L / (np.linalg.norm(L, axis=1).max() or 1), measure)
+    output = np.linalg.norm(L, axis=1).max() or 1
+    designer = Designer(plant.scaled(c, states, readings), L / output, measure, current)
     gain = designer.mildest(designer.best())
-    zero = designer.rated(np.zeros(gain.K.shape), Noise())
-    return c * states[:, None] * (zero.K if CLOSE * zero.norm < gain.norm else gain.K) / readings
+    if CLOSE * (zero := designer.zero()).norm < gain.norm:
+        gain = zero
+    return c * states[:, None] * gain.K / readings, output * gain.M / readings
 
 
 @attrs.frozen(eq=False)
@@ -58,14 +66,15 @@ class Designer:
     plant: System
     L: Array
     measure: str
-    solved: dict[tuple[bool, Noise, float], tuple[Array, Array]] = attrs.field(factory=dict, init=False)
+    current: bool = False
+    solved: dict[tuple[bool, Noise, float], tuple[Array, Array, Array]] = attrs.field(factory=dict, init=False)
 
     def best(self) -> Gain:
         """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good."""
         if self.has_noisy_sensors() and (gain := self.optimum(Noise())) is not None:
             return gain
         gains = [gain for noise in self.added_noises() if (gain := self.optimum(noise)) is not None]
-        if not gains and (zero := self.rated(np.zeros(self.plant.C.T.shape), Noise())).norm < np.inf:
+        if not gains and (zero := self.zero()).norm < np.inf:
             return zero
         if not gains:
             raise Unverified("the Riccati equation has no usable solution")
@@ -117,21 +126,26 @@ class Designer:
     def at_level(self, plant: System, noise: Noise, level: float) -> Gain | None:
         """The gain from the Riccati equation, if its error is stable and within the H-infinity `level`."""
         with suppress(linalg.LinAlgError):
-            gain = self.rated(self.solution(plant, noise, level)[0], noise)
+            K, M, _ = self.solution(plant, noise, level)
+            gain = self.rated(K, M, noise)
             if gain.norm <= level and gain.norm < np.inf:
                 return gain
         return None
 
-    def solution(self, plant: System, noise: Noise, level: float) -> tuple[Array, Array]:
-        """K and Q, in the arithmetic of `plant`. Each equation is solved once."""
+    def solution(self, plant: System, noise: Noise, level: float) -> tuple[Array, Array, Array]:
+        """K, M and Q, in the arithmetic of `plant`. Each equation is solved once."""
         key = plant.is_precise, noise, level
         if key not in self.solved:
-            self.solved[key] = _riccati_gain(plant, self.L, noise, level)
+            self.solved[key] = _riccati_gain(plant, self.L, noise, level, self.current)
         return self.solved[key]
 
-    def rated(self, K: Array, noise: Noise) -> Gain:
-        error = _error(self.plant, self.L, K)
-        return Gain(K, error.accurate_norm(self.measure)[0], spectral_radius(rounded(error.A)), noise)
+    def rated(self, K: Array, M: Array, noise: Noise) -> Gain:
+        error = observer_error(self.plant, self.L, K, M)
+        return Gain(K, M, error.accurate_norm(self.measure)[0], spectral_radius(rounded(error.A)), noise)
+
+    def zero(self) -> Gain:
+        p, n = self.plant.C.shape
+        return self.rated(np.zeros((n, p)), np.zeros((len(self.L), p)), Noise())
 
     def arithmetics(self, noise: Noise) -> list[System]:
         """The plant in float64 if that solves the Riccati equation well, and otherwise first in high precision.
@@ -140,8 +154,8 @@ class Designer:
         """
         floats = self.plant.rounded()
         with suppress(linalg.LinAlgError):
-            K, Q = self.solution(floats, noise, np.inf)
-            error = _error(floats, self.L, K)
+            K, M, Q = self.solution(floats, noise, np.inf)
+            error = observer_error(floats, self.L, K, M)
             added = noise.process * np.eye(len(K)) + noise.sensor * K @ K.T
             variances = error.gramian(error.B @ error.B.T + added).diagonal()
             is_consistent = np.allclose(Q.diagonal(), variances, rtol=CONSISTENT, atol=1e-12 * variances.max())
@@ -185,12 +199,13 @@ class Designer:
         return rate or attrs.evolve(self, measure="h2").best().fastest_pole
 
 
-def _error(plant: System, L: Array, K: Array) -> System:
-    return System(plant.A - K @ plant.C, plant.B - K @ plant.D, L, np.zeros((len(L), plant.B.shape[1])), plant.discrete)
+def observer_error(plant: System, L: Array, K: Array, M: Array) -> System:
+    """From w to the error, with the state x - xh."""
+    return System(plant.A - K @ plant.C, plant.B - K @ plant.D, L - M @ plant.C, -M @ plant.D, plant.discrete)
 
 
-def _riccati_gain(plant: System, L: Array, noise: Noise, level: float) -> tuple[Array, Array]:
-    """K, and the solution Q. At a finite level, L x / level joins the readings with a noise of variance -1."""
+def _riccati_gain(plant: System, L: Array, noise: Noise, level: float, current: bool) -> tuple[Array, Array, Array]:
+    """K, M and the solution Q. At a finite level, L x / level joins the readings with a noise of variance -1."""
     A, B, C, D = plant.A, plant.B, plant.C, plant.D
     Wx, Ry, cross = B @ B.T + noise.process * np.eye(len(A)), D @ D.T + noise.sensor * np.eye(len(C)), B @ D.T
     Lg = L / level if level < np.inf else L[:0]
@@ -198,9 +213,14 @@ def _riccati_gain(plant: System, L: Array, noise: Noise, level: float) -> tuple[
     weights = np.block([[Ry, corner], [corner.T, -np.eye(len(Lg))]])
     crosses = np.hstack([cross, np.zeros(Lg.T.shape)])
     Q = riccati(A, np.vstack([C, Lg]), Wx, weights, crosses, discrete=plant.discrete)
+    M = np.zeros((len(L), len(C)))
     if plant.discrete:
-        Q = Q + Q @ Lg.T @ solve(np.eye(len(Lg)) - Lg @ Q @ Lg.T, Lg @ Q)
-        K = solve(C @ Q @ C.T + Ry, (A @ Q @ C.T + cross).T).T
+        if not current:
+            Q = Q + Q @ Lg.T @ solve(np.eye(len(Lg)) - Lg @ Q @ Lg.T, Lg @ Q)
+        V = C @ Q @ C.T + Ry  # the innovation's covariance
+        K = solve(V, (A @ Q @ C.T + cross).T).T
+        if current:
+            M = solve(V, C @ Q @ L.T).T
     else:
         K = solve(Ry, (Q @ C.T + cross).T).T
-    return rounded(K), rounded(Q)
+    return rounded(K), rounded(M), rounded(Q)

@@ -5,7 +5,21 @@ import numpy as np
 
 from surefilter.lti._adopting import is_model, keys_of_model
 from surefilter.lti._covariances import checked_factor
-from surefilter.plugin import Array, Hull, InputError, Plant, Problem, Uncertainty, key, matrix, table, to_number
+from surefilter.lti._names import check_names, to_names, to_units
+from surefilter.plugin import (
+    Array,
+    Hull,
+    InputError,
+    Plant,
+    Problem,
+    SignalNames,
+    Uncertainty,
+    key,
+    matrix,
+    table,
+    to_array,
+    to_number,
+)
 
 COVARIANCES = ("Q", "R", "N")
 
@@ -27,6 +41,8 @@ class StateSpace(Plant):
     Q and R may stand in for B and D, which are then None: x+ = A x + Bu u + G v and y = C x + Du u + H v + e, where
     [v; e] has the covariance [Q N; N' R], or that intensity in continuous time. By default G = I, H = 0 and N = 0.
     F is a factor of that covariance, rounded up, so that [v; e] = F w. It is computed if it is left out.
+
+    `readings`, `inputs` and `outputs` may name the entries of y, u and z, and `units` maps names to their units.
     """
 
     A: Array = matrix("n", "n")
@@ -43,12 +59,19 @@ class StateSpace(Plant):
     G: Array = matrix("n", "nv", None)
     H: Array = matrix("p", "nv", None)
     F: Array = matrix("m", "m", None)
+    readings: Sequence[str] | None = key(to_names, None)
+    inputs: Sequence[str] | None = key(to_names, None)
+    outputs: Sequence[str] | None = key(to_names, None)
+    units: Mapping[str, str] | None = key(to_units, None)
 
     def __attrs_post_init__(self) -> None:
         self._require_one_form_of_noise()
         super().__attrs_post_init__()
-        if self.Q is None:
-            return
+        if self.Q is not None:
+            self._complete_covariances()
+        check_names(self.signal_names, self.sizes)
+
+    def _complete_covariances(self) -> None:
         n, nv, p = (self.sizes[size] for size in ("n", "nv", "p"))
         if self.G is None and nv != n:
             raise InputError(f"this is {nv} x {nv}, but there are {n} states. Give G, by which the noise enters", "Q")
@@ -60,9 +83,9 @@ class StateSpace(Plant):
             "F": checked_factor(self.Q, self.R, N, self.F),
         }
         for name, M in completed.items():
-            object.__setattr__(self, name, M)
-        object.__setattr__(self, "D", None)
-        super().__attrs_post_init__()  # F sets the size of w
+            object.__setattr__(self, name, to_array(M))
+        object.__setattr__(self, "D", None)  # which was filled with zeros, and is again when F sets the size of w
+        super().__attrs_post_init__()
         object.__setattr__(self, "D", None)
 
     def _require_one_form_of_noise(self) -> None:
@@ -109,6 +132,12 @@ class StateSpace(Plant):
         if known_inputs is None and keys.keys() & {"B", "D", "Bu", "Du"}:
             known_inputs = ()  # the caller has told the inputs apart
         return cls(**keys_of_model(system, known_inputs, has_dt="dt" in keys) | keys)
+
+    @property
+    def signal_names(self) -> SignalNames:
+        return SignalNames(
+            readings=self.readings or (), inputs=self.inputs or (), outputs=self.outputs or (), units=self.units or {}
+        )
 
     @property
     def discrete(self) -> bool:

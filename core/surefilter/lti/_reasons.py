@@ -5,11 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from surefilter.lti import _inequalities as theorem
-from surefilter.lti._filter import Observer
+from surefilter.lti._filter import AnyObserver, uses_present_reading
 from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
-from surefilter.lti._nominal import optimal_gain
+from surefilter.lti._nominal import observer_error, optimal_gains
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._precise import precision, widened
+from surefilter.lti._standard import float_standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.plugin import Array, Infeasible, Problem, Unverified, hidden_mode, mode_states, mode_text, unstable_mode
 
@@ -25,7 +26,7 @@ def refuse_the_impossible(problem: Problem) -> None:
             "sensors, so (A, C) is not detectable, and the estimate depends on that mode. Add a sensor that sees it, "
             "or choose an L that leaves it out"
         )
-    if isinstance(f, Observer):
+    if isinstance(f, AnyObserver):
         return
     for number, vertex in enumerate(theorem.vertices(problem), 1):
         A = tamed(problem, vertex).A
@@ -37,9 +38,10 @@ def refuse_the_impossible(problem: Problem) -> None:
                 f"{mode_states(A, mode)}, {who} has the unstable mode {mode_text(mode)}. {cure}"
             )
     if f.given and not discrete and problem.certificate.measure != "hinf":
-        loop = problem.uncertainty
+        loop = standard_ball(problem) if theorem.loop_size(problem) else problem.uncertainty
         through_loop = theorem.loop_size(problem) and (f.Df @ loop.H2).any() and loop.E2.any()
-        if through_loop or any((f.Df @ vertex.D).any() for vertex in theorem.vertices(problem)):
+        plants = [float_standard(problem, vertex) for vertex in theorem.vertices(problem)]
+        if through_loop or any((f.Df @ vertex.D).any() for vertex in plants):
             raise Infeasible(
                 "this measure is infinite: Df passes the disturbance straight to the error. Drop Df, or use hinf"
             )
@@ -73,17 +75,17 @@ def harmless_warning(problem: Problem) -> str:
 
 def why_no_gain(problem: Problem) -> str:
     """Found by designing for easier plants: one without the uncertainty, and then one with quieter sensors."""
-    measure = problem.certificate.measure
+    measure, current = problem.certificate.measure, uses_present_reading(problem)
     plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
     centre = plants[0].replace(**{name: np.mean([getattr(v, name) for v in plants], axis=0) for name in "ABCDL"})
     with precision(), suppress(Unverified, np.linalg.LinAlgError):
-        if problem.uncertainty is not None and _gains(centre, centre.D, measure):
+        if problem.uncertainty is not None and _gains(centre, centre.D, measure, current):
             return "The uncertainty is the cause: for the plant at the centre of the set alone, a filter would gain."
-        if centre.D.any() and _gains(centre, QUIETER * centre.D, measure):
+        if centre.D.any() and _gains(centre, QUIETER * centre.D, measure, current):
             return "The sensors' noise is the cause: with much less of it in D, a filter would gain."
         if not centre.C.any():
             return "The readings do not depend on the state, as C is zero."
-        if centre.discrete:
+        if centre.discrete and not current:
             return (
                 "Even with far less noise, the earlier readings tell next to nothing about what is estimated, and "
                 "this filter does not use the present one. Add a sensor nearer to where the disturbance enters."
@@ -92,11 +94,11 @@ def why_no_gain(problem: Problem) -> str:
     return ""
 
 
-def _gains(plant: StateSpace, D: Array, measure: str) -> bool:
+def _gains(plant: StateSpace, D: Array, measure: str, current: bool) -> bool:
     """Whether the best observer for the plant with this D is clearly better than estimating zero."""
     A, B, C, D = map(widened, (plant.A, plant.B, plant.C, D))
-    K = optimal_gain(System(A, B, C, D, plant.discrete), plant.L, measure)
+    system = System(A, B, C, D, plant.discrete)
+    best = observer_error(system, plant.L, *optimal_gains(system, plant.L, measure, current=current))
     no_feedthrough = np.zeros((len(plant.L), B.shape[1]))
-    best = System(A - K @ C, B - K @ D, plant.L, no_feedthrough, plant.discrete)
     zero = System(A, B, plant.L, no_feedthrough, plant.discrete)
     return best.accurate_norm(measure)[0] < WORTHWHILE * zero.accurate_norm(measure)[0]

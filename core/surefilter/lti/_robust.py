@@ -13,6 +13,7 @@ from surefilter.lti._hidden import tamed
 from surefilter.lti._inequalities import Synthesis
 from surefilter.lti._nominal import AFFORDABLE, CLOSE, EXTREME
 from surefilter.lti._scales import plant_rate, scaled_gain, scales
+from surefilter.lti._standard import standard_sizes
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Infeasible, Problem, Proof, Solver, Unverified, seconds_left, spectral_radius
@@ -70,7 +71,7 @@ def _analysed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Pro
 
 def _no_worse_than_zero(problem: Problem, solver: Solver, forms: list[bool], design: Callable[[], Proof]) -> Proof:
     """In exact arithmetic the design would include the zero filter. A solver can miss it."""
-    n, p, r = (problem.sizes[size] for size in "npr")
+    n, r, (_, p) = problem.sizes["n"], problem.sizes["r"], standard_sizes(problem)
     pole = 0 if problem.plant.discrete else -plant_rate(problem)
     zero = problem.filter.replace(Af=pole * np.eye(n), Bf=np.zeros((n, p)), Cf=np.zeros((r, n)))
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from surefilter.lti._filter import Observer
+from surefilter.lti._filter import AnyObserver
 from surefilter.lti._hidden import tamed
 from surefilter.lti._inequalities import vertices
 from surefilter.lti._system import System
@@ -23,7 +23,7 @@ def scales(problem: Problem) -> tuple[float, Array, Array]:
 def scaled_gain(problem: Problem, f: Any) -> float:
     """The norm of a designed filter's [Af Bf], or of its K, in those scales."""
     c, states, readings = scales(problem)
-    gains = f.K * readings if isinstance(f, Observer) else np.hstack([f.Af * states, f.Bf * readings])
+    gains = f.K * readings if isinstance(f, AnyObserver) else np.hstack([f.Af * states, f.Bf * readings])
     return float(np.linalg.norm(gains / states[:, None], 2) / c)
 
 

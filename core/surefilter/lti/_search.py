@@ -5,12 +5,13 @@ from contextlib import suppress
 import attrs
 
 from surefilter.lti._falsifier import error_loop
-from surefilter.lti._filter import Observer
+from surefilter.lti._filter import CurrentObserver, Observer, uses_present_reading
 from surefilter.lti._hidden import harmless_modes, tamed
-from surefilter.lti._nominal import optimal_gain
+from surefilter.lti._nominal import optimal_gains
 from surefilter.lti._precise import precision, widened
 from surefilter.lti._reasons import refuse_the_impossible, why_unverified
 from surefilter.lti._robust import robust
+from surefilter.lti._standard import standard
 from surefilter.lti._system import System
 from surefilter.lti._witness import witnesses
 from surefilter.plugin import Problem, Proof, Solver, Unverified
@@ -26,18 +27,24 @@ def search(problem: Problem, solver: Solver) -> Proof:
 
 
 def _with_optimal_filter(problem: Problem) -> Problem:
-    plant, hidden = problem.plant, harmless_modes(problem)
+    plant, hidden = standard(problem), harmless_modes(problem)
     A = widened(plant.A) if hidden is None else hidden.tamed(plant.A, widened)
     B, C, D = map(widened, (plant.B, plant.C, plant.D))
-    K = optimal_gain(System(A, B, C, D, plant.discrete), plant.L, problem.certificate.measure)
+    system, current = System(A, B, C, D, plant.discrete), uses_present_reading(problem)
+    K, M = optimal_gains(system, plant.L, problem.certificate.measure, current=current)
     if isinstance(problem.filter, Observer):
-        return attrs.evolve(problem, filter=problem.filter.replace(K=K))
-    return attrs.evolve(problem, filter=problem.filter.replace(Af=tamed(problem).A - K @ plant.C, Bf=K, Cf=plant.L))
+        matrices = {"K": K}
+    elif isinstance(problem.filter, CurrentObserver):
+        matrices = {"K": K, "M": M}
+    else:
+        floats = tamed(problem)
+        matrices = {"Af": floats.A - K @ floats.C, "Bf": K, "Cf": floats.L - M @ floats.C, "Df": M}
+    return attrs.evolve(problem, filter=problem.filter.replace(**matrices))
 
 
 def _nominal(problem: Problem, solver: Solver) -> Proof:
     measure = problem.certificate.measure
-    loop = error_loop(problem.plant, problem.filter, harmless_modes(problem), widened)
+    loop = error_loop(standard(problem), problem.filter, harmless_modes(problem), widened)
     for witness, bound in witnesses(loop, measure):
         with suppress(Unverified):
             return solver.prove(problem, witness, {measure: float(f"{bound:.7g}")})

@@ -6,7 +6,9 @@ Two things widen a plant's own B, C and D to it:
     known inputs   with S = diag(input_size), the filter reads [y; u], and S^-1 u joins w:
                    B becomes [B, Bu S], C becomes [C; 0], and D becomes [D, Du S; 0, S]
 
-Both are affine in the plant's matrices, so the standard form of a mixture is the mixture of the standard forms.
+A certificate for one output alone also sets the other rows of L to zero.
+
+All this is affine in the plant's matrices, so the standard form of a mixture is the mixture of the standard forms.
 
 Each function takes the problem, and a plant of its set: a vertex, a frozen plant, or anything else with the plant's
 matrices as attributes, in floats or in Fractions. By default it is the nominal plant. Q, R, N and F are always those
@@ -43,6 +45,12 @@ def input_sizes(problem: Problem) -> Array:
     return np.zeros(0) if sizes is None else np.broadcast_to(sizes, problem.sizes["nu"])
 
 
+def standard_sizes(problem: Problem) -> tuple[int, int]:
+    """The entries of w and of y in the standard form."""
+    inputs = len(input_sizes(problem))
+    return problem.sizes["m"] + inputs, problem.sizes["p"] + inputs
+
+
 def is_widened(problem: Problem) -> bool:
     return problem.plant.Q is not None or len(input_sizes(problem)) > 0
 
@@ -50,8 +58,11 @@ def is_widened(problem: Problem) -> bool:
 def standard(problem: Problem, plant: Any = None) -> Standard:
     """The standard form without rounding, for a proof. What is not widened stays as it is, which is much faster."""
     plant = problem.plant if plant is None else plant
-    B, C, D = _widened(problem, plant, exact_product)
-    return Standard(plant.A, B, C, D, plant.L, problem.plant.discrete)
+    B, C, D = plant.B, plant.C, plant.D
+    if is_widened(problem):
+        B, C, D = map(to_fractions, _widened(problem, plant, exact_product))
+    L = _outputs(problem, plant.L)
+    return Standard(plant.A, B, C, D, L if L is plant.L else to_fractions(L), problem.plant.discrete)
 
 
 def rational_standard(problem: Problem, plant: Any = None) -> Standard:
@@ -62,13 +73,22 @@ def rational_standard(problem: Problem, plant: Any = None) -> Standard:
 
 
 def float_standard(problem: Problem, plant: Any = None) -> StateSpace:
-    """The standard form in floating point, for a search. It is `plant` itself if there is nothing to widen."""
+    """The standard form in floating point, for a search. A StateSpace that is in that form already stays as it is."""
     plant = problem.plant if plant is None else plant
-    if isinstance(plant, StateSpace) and not is_widened(problem):
-        return plant
+    L = _outputs(problem, plant.L)
+    if isinstance(plant, StateSpace) and plant.Q is None and not (plant.Bu.size and len(input_sizes(problem))):
+        return plant if L is plant.L else plant.replace(L=L)
     B, C, D = _widened(problem, plant, np.matmul)
-    A, B, C, D, L = (np.asarray(M, dtype=float) for M in (plant.A, B, C, D, plant.L))
+    A, B, C, D, L = (np.asarray(M, dtype=float) for M in (plant.A, B, C, D, L))
     return StateSpace(A=A, B=B, C=C, D=D, L=L, dt=problem.plant.dt)
+
+
+def with_unit_noise(plant: StateSpace) -> StateSpace:
+    """The plant with B and D in place of any covariances, in floating point. Its known inputs stay apart from w."""
+    if plant.Q is None:
+        return plant
+    B, D = np.vsplit(_noise_entry(plant) @ plant.F, [len(plant.A)])
+    return StateSpace(A=plant.A, B=B, C=plant.C, D=D, L=plant.L, Bu=plant.Bu, Du=plant.Du, dt=plant.dt)
 
 
 def true_noise(problem: Problem, plant: Any = None) -> Array:
@@ -107,6 +127,16 @@ def _widened(problem: Problem, plant: Any, product: Callable[[Array, Array], Arr
         np.vstack([plant.C, np.zeros((len(S), len(plant.A)))]),
         np.block([[D, product(plant.Du, S)], [np.zeros((len(S), B.shape[1])), S]]),
     )
+
+
+def _outputs(problem: Problem, L: Array) -> Array:
+    row = getattr(problem.certificate, "only_row", None)
+    return L if row is None else only_row(L, row)
+
+
+def only_row(M: Array, row: int) -> Array:
+    """M with zeros in all its other rows."""
+    return np.where(np.arange(len(M))[:, None] == row, M, 0)
 
 
 def _noise_entry(plant: Any) -> Array:

@@ -17,7 +17,7 @@ from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
 # Each class names these, as none inherits them.
-FEATURES = ("covariances", "current_observer", "order", "feedthrough", "input_size")
+FEATURES = ("parameters", "covariances", "current_observer", "order", "feedthrough", "input_size", "each_output")
 
 
 @table()

@@ -10,6 +10,17 @@ from surefilter._errors import InputError
 from surefilter._files.templates import rendered
 from surefilter._types import Array
 
+# Signs in units. To drop one, as other letters beyond ASCII are dropped, would change the unit.
+_SPELT_OUT = str.maketrans(
+    {
+        "\N{GREEK SMALL LETTER MU}": "u",
+        "\N{DEGREE SIGN}": "deg",
+        "\N{GREEK CAPITAL LETTER OMEGA}": "ohm",
+        "\N{MINUS SIGN}": "-",
+        "\N{MIDDLE DOT}": " ",
+    }
+)
+
 
 def c_array(name: str, values: Array, *, single: bool = False) -> str:
     """The definition of a constant C array, whose doubles are exactly these. With `single`, the nearest floats."""
@@ -38,6 +49,6 @@ def c_doubles(name: str) -> str:
 
 def c_comment(text: str) -> str:
     """A user's text as ASCII that can neither end a comment, nor splice a line, nor form a trigraph."""
-    text = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
+    text = unicodedata.normalize("NFKD", text).translate(_SPELT_OUT).encode("ascii", "ignore").decode()
     text = re.sub(r"[^ -~]|\\", " ", text)
     return re.sub(r"(?<=\*)(?=/)|(?<=/)(?=\*)|(?<=\?)(?=\?)", " ", text)

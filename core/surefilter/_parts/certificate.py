@@ -93,6 +93,13 @@ class Certificate(Part, ABC):
             return solver.certify(problem, self.analysis)
         return solver.certify(problem, self.synthesis, self.recover)
 
+    def corollaries(self, problem: Problem) -> Mapping[str, Problem]:
+        """Further problems about the given `problem.filter`, by name, each with a certificate of its own.
+
+        The checker proves a bound "h2_z1" as the bound "h2" of the corollary "z1", by the witness's entries "z1.*".
+        """
+        return {}
+
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
         """What the filter has to beat. By default the zero filter, under this certificate's default `method`."""
         zero = problem.filter.zero(problem)

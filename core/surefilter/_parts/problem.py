@@ -27,7 +27,7 @@ _DEFAULT: Any = None
 class Problem:
     """A plant, and how to filter it. The plant chooses any part that is left out.
 
-    `plant` may also be a python-control or SciPy state-space model, with the disturbance as its input.
+    `plant` may also be a python-control or SciPy model, with the disturbance as its input.
     """
 
     plant: Any  # a Plant

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
+from types import MappingProxyType
 
 import attrs
 
@@ -26,7 +27,21 @@ def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, A
     """Prove `bounds`, or raise Unverified with the first thing that does not hold."""
     if not problem.filter.given:
         raise Malformed("the filter's matrices are missing")
+    further_bounds: dict[str, float] = {}
+    further_witness: dict[str, Array] = {}
+    for name, corollary in problem.certificate.corollaries(problem).items():
+        suffix, prefix = f"_{name}", f"{name}."
+        claimed = {measure.removesuffix(suffix): bound for measure, bound in bounds.items() if measure.endswith(suffix)}
+        if claimed:
+            entries = {key.removeprefix(prefix): M for key, M in witness.items() if key.startswith(prefix)}
+            proof = check(corollary, claimed, entries)
+            further_bounds |= {measure + suffix: bound for measure, bound in proof.bounds.items()}
+            further_witness |= {prefix + key: M for key, M in proof.witness.items()}
+
+    bounds = {measure: bound for measure, bound in bounds.items() if measure not in further_bounds}
     for version in versions_to_prove(problem):
         theorem = partial(problem.certificate.analysis, version)
         bounds, witness = check_bounds(theorem, bounds, witness, title=problem.certificate.kind)
-    return Proof(problem, bounds, witness)
+    return Proof(
+        problem, MappingProxyType({**bounds, **further_bounds}), MappingProxyType({**witness, **further_witness})
+    )

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from surefilter._parts.runtime import Runtime
-from surefilter._run.linear import FORGOTTEN, LinearRuntime
+from surefilter._run.linear import FORGOTTEN, LinearRuntime, one_output
 from surefilter._run.losses import Losses
+from surefilter._run.named import output_names
 from surefilter._run.samples import Samples
 from surefilter._run.timing import Doubts
 from surefilter._run.watch import Watch
@@ -22,13 +23,17 @@ SAMPLED_DESIGN = "For a bound on samples, design for the plant sampled at their 
 NO_BOUND = "The proof is for a filter that sees y at all times, so no bound is written."
 OTHER_START = "the readings contradict the start that the guarantee assumes"
 OWN_START = "the filter does not start from rest"
+INPUT = "a known input is not zero, and the RMS bound takes it for white noise"
 LAG = "holding the readings adds too much to the error"
 
 
-def pointwise_bounds(bounds: Mapping[str, float]) -> dict[str, float]:
+def pointwise_bounds(bounds: Mapping[str, float], runtime: Runtime) -> dict[str, float]:
     """By the names of their columns."""
     names = {"rms": "bound", "h2": "bound", "energy_to_peak": "bound_per_unit_energy"}
     names |= {measure: f"bound_{measure[4:]}" for measure in bounds if measure.startswith("rms_")}
+    for number, output in enumerate(output_names(runtime), 1):
+        names[f"h2_z{number}"] = f"bound_{output}"
+        names[f"energy_to_peak_z{number}"] = f"bound_per_unit_energy_{output}"
     return {names[measure]: bound for measure, bound in bounds.items() if measure in names}
 
 
@@ -36,11 +41,17 @@ class Coverage:
     """It follows one recording, and says of each row whether the guarantee covers it, and with which bounds."""
 
     def __init__(self, runtime: Runtime, bounds: Mapping[str, float]) -> None:
-        self._runtime, self._bounds = runtime, pointwise_bounds(bounds)
+        self._runtime, self._bounds = runtime, pointwise_bounds(bounds, runtime)
         self._watch = Watch(runtime, bounds) if isinstance(runtime, LinearRuntime) and runtime.plants else None
         self._longest_gap = self._watch.longest_gap if self._watch else runtime.longest_gap
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of
         self._widened = self._watch is not None and self._watch.widens
+        # Holding may cost one output more than it costs them all together.
+        self._own_watches: dict[str, tuple[int, Watch]] = {}
+        for row, output in enumerate(output_names(runtime)):
+            if self._widened and isinstance(runtime, LinearRuntime) and (rms := bounds.get(f"h2_z{row + 1}")):
+                self._own_watches[f"bound_{output}"] = row, Watch(one_output(runtime, row), {"h2": rms})
+        self._too_long_at: dict[str, float] = {}  # the latest gap that was, for each of them
         self._losses = Losses()
         self._unread = np.ones(runtime.measurements, bool)
         self._doubted_at = self._start_doubted_at = -math.inf
@@ -66,6 +77,8 @@ class Coverage:
             contradicted, widening = self._watch.take(samples, start, z[:, : runtime.outputs])
             start_memory = self._watch.spread.memory if self._watch.spread else start_memory
         of_start = {OTHER_START: contradicted, OWN_START: first & (first[0] and self._leaves_rest(start))}
+        if not runtime.inputs_covered and "bound" in self._bounds:  # like a start, it lasts in the plant too
+            of_start[INPUT] = np.nan_to_num(samples.u).any(axis=1)
 
         stretch = self._stretch(z)
         doubted_at = _latest(elapsed, doubts, self._doubted_at)
@@ -81,6 +94,12 @@ class Coverage:
         self._advise(bool(contradicted.any()), bool((lagging | (samples.gaps > self._longest_gap)).any()))
         written = covered & (self._widened or not self._held)
         columns = {name: np.where(written, bound * widening, np.nan) for name, bound in self._bounds.items()}
+        for name, (row, watch) in self._own_watches.items():
+            _, own_widening = watch.take(samples, start, z[:, row : row + 1])
+            too_long = _latest(elapsed, {LAG: samples.gaps > watch.longest_gap}, self._too_long_at.get(name, -math.inf))
+            self._too_long_at[name] = too_long[-1]
+            holds = written & _forgotten(elapsed, too_long, runtime.memory * stretch)
+            columns[name] = np.where(holds, self._bounds[name] * own_widening, np.nan)
         counts = Counter({reason: int(rows.sum()) for reason, rows in (doubts | of_start | {LAG: lagging}).items()})
         return covered, columns, counts
 
@@ -135,7 +154,7 @@ class Coverage:
         moved, reach = z - self._first_estimate, np.full(len(z), self._reach)
         if bound := self._bounds.get("bound", self._bounds.get("bound_per_unit_energy")):
             reach = np.maximum(reach, np.abs(moved[:, : runtime.outputs]).max(axis=1) / bound)
-        for name, column in zip(runtime.extras, moved[:, runtime.outputs :].T, strict=True):
+        for name, column in zip([*output_names(runtime), *runtime.extras], moved.T, strict=True):
             if bound := self._bounds.get(f"bound_{name}"):
                 reach = np.maximum(reach, np.abs(column) / bound)
         reach = np.maximum.accumulate(reach)

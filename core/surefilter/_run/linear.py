@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache, partial
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 import attrs
@@ -11,7 +12,7 @@ import numpy as np
 
 from surefilter._errors import InputError
 from surefilter._numerics.systems import discretised, resolvent, spectral_radius
-from surefilter._parts.runtime import Runtime
+from surefilter._parts.runtime import Runtime, SignalNames
 from surefilter._run.linear_c import c_code
 from surefilter._types import Array
 
@@ -123,6 +124,8 @@ class LinearRuntime(Runtime):
         for first, last, gap in even_runs(t, dropped):
             Ad, Bd, bd = self._step(gap, dropped[first].tobytes())
             x[first + 1 : last + 1] = _recursion(Ad, x[first], v[first:last] @ Bd.T + bd)
+        if self.prediction is not None and missing.any():  # a missing reading does not correct the estimate either
+            v = np.hstack([np.where(missing, np.hstack([x, u]) @ self.prediction.T, y), u])
         return x @ self.C.T + v @ self.D.T + self.d, x[-1].copy()
 
     def c_code(self, name: str, step: float | None) -> str:
@@ -153,6 +156,20 @@ class LinearRuntime(Runtime):
         if self.period == 0:
             A, B = discretised(A, B, gap)
         return A, B[:, :-1], B[:, -1]
+
+
+def one_output(runtime: LinearRuntime, row: int) -> LinearRuntime:
+    """The same filter, and its plants, with only this row of the estimate."""
+    C, D, d = (M[row : row + 1] for M in (runtime.C, runtime.D, runtime.d))
+    models = partial(_with_one_output, runtime.plants, row)
+    return attrs.evolve(runtime, C=C, D=D, d=d, outputs=1, extras=(), signal_names=SignalNames(), models=models)
+
+
+def _with_one_output(plants: Sequence[LinearPlant], row: int) -> list[Any]:
+    return [
+        SimpleNamespace(A=one.A, B=one.B, C=one.C, D=one.D, L=one.L[row : row + 1], Bu=one.Bu, Du=one.Du)
+        for one in plants
+    ]
 
 
 def step_matrices(runtime: LinearRuntime, step: float, dropped: Array | None = None) -> tuple[Array, Array, Array]:

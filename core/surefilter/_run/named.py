@@ -26,6 +26,10 @@ def input_names(runtime: TimeRuntime) -> Sequence[str]:
     return runtime.signal_names.inputs or [f"u{i + 1}" for i in range(runtime.inputs)]
 
 
+def output_names(runtime: TimeRuntime) -> Sequence[str]:
+    return runtime.signal_names.outputs or [f"z{i + 1}" for i in range(runtime.outputs)]
+
+
 def as_one_row(sample: Any) -> Any:
     """One sample, as a recording of one row."""
     if sample is None:

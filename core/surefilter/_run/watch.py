@@ -37,6 +37,7 @@ class Watch:
         self._state: Array | None = None
         self._total = np.zeros(runtime.measurements)
         self._widest_gap = 0.0
+        self._driven = False
 
     def take(self, samples: Samples, start: Array, z: Array) -> tuple[Array, Array]:
         """For the next rows, which contradict the start, and the factor by which holding raises their error.
@@ -55,6 +56,10 @@ class Watch:
             if self.widens:
                 widening = widening + np.linalg.norm(estimate - z, axis=1) / self.rms
         contradicted = self._contradicted(samples, residual) if at_start else np.zeros(len(z), bool)
+        if self.runtime.inputs and self.runtime.prediction is None:
+            # The spread is that of w alone, so readings that an input has moved say nothing about the start.
+            driven = np.logical_or.accumulate(np.nan_to_num(samples.u).any(axis=1)) | self._driven
+            contradicted, self._driven = contradicted & ~driven, bool(driven[-1])
         return contradicted, np.where(widening <= TOLERATED, widening, np.nan)
 
     def _contradicted(self, samples: Samples, residual: Array) -> Array:

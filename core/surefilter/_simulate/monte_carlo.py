@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -17,6 +18,7 @@ from surefilter._errors import InputError, under
 from surefilter._files.tables import numbered
 from surefilter._numerics.rounding import printed
 from surefilter._parts.problem import Problem
+from surefilter._parts.runtime import SignalNames
 from surefilter._parts.simulator import Simulation, Simulator
 from surefilter._simulate.batches import Clock, Sample, signals_of
 from surefilter._simulate.plots import plot_paths
@@ -28,6 +30,8 @@ from surefilter._types import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
+
+GAIN = re.compile(r"(hinf|energy_to_peak|h2)(_z\d+)?")  # a measure from rest, of all outputs or of one
 
 
 @table()
@@ -92,6 +96,10 @@ class MonteCarlo(Simulator):
         """Where this run left the guarantee's assumptions, and what else its reader must know."""
         return ()
 
+    def signal_names(self, problem: Problem) -> SignalNames:
+        """The names and units for the plot, and for the columns that are saved."""
+        return SignalNames()
+
     def panels(self, simulation: Simulation) -> Sequence[Callable[[Axes], None]]:
         """Functions that each draw one more panel over time, under the usual ones."""
         return ()
@@ -101,7 +109,8 @@ class MonteCarlo(Simulator):
             f"{measure}: observed {value:.3g}, certified {printed(simulation.bounds[measure])}"
             for measure, value in simulation.observed.items()
         ]
-        plot_paths(figure, simulation.signals, ";  ".join(compared[:2]), self.panels(simulation))
+        names = self.signal_names(simulation.problem)
+        plot_paths(figure, simulation.signals, ";  ".join(compared[:2]), self.panels(simulation), names)
 
     def check(self, problem: Problem) -> None:
         if self.horizon and self.step:
@@ -114,7 +123,7 @@ class MonteCarlo(Simulator):
             signals = _signals(self, problem, clock, paths, executor)
             observed, notes = self.observe(problem, clock, signals), list(self.notes(problem, clock, signals))
             at_rest = self.starts_at_rest(problem)
-            gains = bounds.keys() & {"hinf", "energy_to_peak", "h2"}
+            gains = {measure for measure in bounds if GAIN.fullmatch(measure)}
             if gains and not at_rest:
                 rest = self.replace(x0=None, xhat0=None)
                 from_rest = rest.observe(problem, clock, _signals(rest, problem, clock, paths, executor))
@@ -135,9 +144,7 @@ class MonteCarlo(Simulator):
         elif at_rest and (gain := bounds.get("energy_to_peak") or bounds.get("h2")):
             energy = signals["square_disturbance"].sum(axis=1).cumsum() * (1 if clock.discrete else clock.step)
             signals["ceiling"] = gain * np.sqrt(energy)
-        columns = {"t": clock.times}
-        for name in ("y", "u", "z", "zhat"):
-            columns |= numbered(name, signals[name][..., 0]) if name in signals else {}
+        columns = {"t": clock.times, **_first_path(signals, self.signal_names(problem))}
         spacing = "" if clock.discrete else f" of {clock.step:.3g}"
         return Simulation(
             problem=problem,
@@ -165,6 +172,17 @@ class MonteCarlo(Simulator):
                 f"{_limits.PATH_STEPS:.0e} in all). Shorten it, or use a longer step or fewer paths",
                 "horizon",
             )
+
+
+def _first_path(signals: Mapping[str, Array], names: SignalNames) -> dict[str, Array]:
+    """A column for each reading, input, output and estimate, under its name if it has one."""
+    estimates = [f"{name}_estimate" for name in names.outputs]
+    columns: dict[str, Array] = {}
+    for letter, headings in ("y", names.readings), ("u", names.inputs), ("z", names.outputs), ("zhat", estimates):
+        if letter in signals:
+            path = signals[letter][..., 0]
+            columns |= dict(zip(headings, path.T, strict=True)) if headings else numbered(letter, path)
+    return columns
 
 
 def _signals(

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from surefilter._files.figures import MOST_PANELS
+from surefilter._parts.runtime import SignalNames
 from surefilter._types import Array
 
 if TYPE_CHECKING:
@@ -16,7 +17,11 @@ if TYPE_CHECKING:
 
 
 def plot_paths(
-    figure: FigureBase, signals: Mapping[str, Array], caption: str, further: Sequence[Callable[[Axes], None]]
+    figure: FigureBase,
+    signals: Mapping[str, Array],
+    caption: str,
+    further: Sequence[Callable[[Axes], None]],
+    names: SignalNames,
 ) -> None:
     """Truth against estimate on one path, and under them the error over all paths beside its bound."""
     t, z, zhat = signals["t"], signals["z"], signals["zhat"]
@@ -31,7 +36,8 @@ def plot_paths(
     for i, panel in enumerate(panels):
         panel.plot(t, z[:, i, 0], color="0.25", label="truth")
         panel.plot(t, zhat[:, i, 0], color="C1", linestyle="--", label="estimate")
-        panel.set_ylabel(f"z{i + 1}")
+        name = names.outputs[i] if names.outputs else f"z{i + 1}"
+        panel.set_ylabel(f"{name} ({names.units[name]})" if names.units.get(name) else name, parse_math=False)
     panels[0].legend(loc="upper right", ncols=2)
     if z.shape[1] > MOST_PANELS:
         panels[0].set_title(f"the first {MOST_PANELS} of {z.shape[1]} outputs")

@@ -7,13 +7,26 @@ from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._filter import AnyObserver, CurrentObserver, FullOrder, Observer
 from surefilter.lti._hidden import harmless_modes
+from surefilter.lti._outputs import explanation, for_one_output, with_each_output
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._reasons import harmless_warning, why_no_gain
 from surefilter.lti._scales import scaled_gain
 from surefilter.lti._search import search
-from surefilter.lti._standard import float_standard
+from surefilter.lti._standard import float_standard, input_sizes
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
+from surefilter.plugin import (
+    Array,
+    Certificate,
+    Explanation,
+    Hull,
+    Problem,
+    Proof,
+    Solver,
+    choice,
+    flag,
+    integer,
+    table,
+)
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
 # Each class names these, as none inherits them.
@@ -31,12 +44,24 @@ class Norm(Certificate):
     measure: ClassVar[str]
     claim: ClassVar[str]
 
+    each_output: bool = flag(False)
+
+    def needs_opt_in(self) -> Mapping[str, str]:
+        return {"each_output": "each_output"} if self.each_output else {}
+
+    def corollaries(self, problem: Problem) -> Mapping[str, Problem]:
+        rows = range(problem.sizes["r"]) if self.each_output else ()
+        return {f"z{i + 1}": for_one_output(problem, i, OneOutput(measure=self.measure, only_row=i)) for i in rows}
+
+    def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
+        return explanation(problem, self.measure, bounds)
+
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
         return [*form(problem, unknown), *theorem.same_outputs(problem)]
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
-        return search(problem, solver)
+        return with_each_output(search(problem, solver), solver)
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         observer = isinstance(problem.filter, AnyObserver)
@@ -54,27 +79,61 @@ class Norm(Certificate):
         else:
             scope = "for a plant that moves in the uncertainty set in any way"
         claim = self.claim.format(bounds[self.measure])
-        return f"{stable} exponentially stable and, from zero initial {start}, {claim}, {scope}."
+        sentences = [f"{stable} exponentially stable and, from zero initial {start}, {claim}, {scope}."]
+        if problem.plant.Q is not None:
+            sentences.append(_noise_sentence(problem, self.measure))
+        if len(input_sizes(problem)):
+            sentences.append("The known inputs, each divided by its input_size, count as further entries of w.")
+        if len(bounds) > 1:
+            sentences.append(f"The same holds for each output alone, with its own bound {self.measure}_z1, ...")
+        return " ".join(sentences)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         plant, f = float_standard(problem), problem.filter
         if harmless := harmless_warning(problem):
             yield harmless
+        if len(input_sizes(problem)) and self.measure == "h2":
+            yield (
+                "The bound takes the known inputs for white noise of the size input_size, independent of w. A step or "
+                "a feedback is not that, and may cause a larger error. lti.hinf and lti.energy_to_peak cover any input."
+            )
         if problem.uncertainty is not None:
             return
         noise_free = np.linalg.matrix_rank(np.hstack([plant.C, plant.D])) > np.linalg.matrix_rank(plant.D)
         if not noise_free or not (isinstance(f, AnyObserver) or f.Af.shape == plant.A.shape):
             return
-        if plant.discrete and not plant.D.any():
-            yield "D is zero, so the bound is for readings that are free of noise. Model the sensors' noise in D."
+        noise = "D" if problem.plant.Q is None else "R"
+        if plant.discrete and not plant.D[: problem.sizes["p"], : problem.sizes["m"]].any():
+            yield (
+                f"{noise} is zero, so the bound is for readings that are free of noise. "
+                f"Model the sensors' noise in {noise}."
+            )
         elif not plant.discrete and scaled_gain(problem, f) > LIMITED_GAIN:
             yield (
                 "A reading is free of noise, so ever higher gains may give ever lower bounds, and the gain was "
-                "limited. Model the sensor's noise in D."
+                f"limited. Model the sensor's noise in {noise}."
             )
 
     def why_no_gain(self, problem: Problem, bounds: Mapping[str, float]) -> str:
-        return why_no_gain(problem)
+        return "" if len(bounds) > 1 else why_no_gain(problem)  # its reasons speak of all outputs together
+
+
+def _noise_sentence(problem: Problem, measure: str) -> str:
+    """What w stands for, where the plant has covariances."""
+    if measure != "h2":
+        return "Here the noises are F w, where F F' is [Q N; N' R]."
+    word = "covariance" if problem.plant.discrete else "intensity"
+    return f"Here w stands for white noises with the {word} [Q N; N' R]."
+
+
+@table("lti.one_output")
+class OneOutput(Norm):
+    """A measure of one row of the error. It is a corollary of `each_output`, and no file can name it."""
+
+    opts_in = FEATURES
+
+    measure: str = choice("h2", "hinf", "energy_to_peak")  # type: ignore[misc]
+    only_row: int = integer(at_least=0)
 
 
 @table("lti.h2")

@@ -126,15 +126,19 @@ class StateSpace(Plant):
                 )
 
     @classmethod
-    def from_system(cls, system: Any, *, known_inputs: Sequence[int | str] | None = None, **keys: Any) -> Self:
-        """From a python-control or SciPy state-space model. `keys` are further ones, such as L.
+    def from_system(
+        cls, system: Any, *, known_inputs: Sequence[int | str] | None = None, named: bool = False, **keys: Any
+    ) -> Self:
+        """From a python-control or SciPy model. `keys` are further ones, such as L, or Q and R.
 
-        Its inputs are w, but for the `known_inputs`, given by name or by column from 0. By default these are the
-        inputs that are called u, u1 or u_motor, if there are others.
+        Its inputs are noise, but for the `known_inputs`, given by name or by column from 0. By default these are the
+        inputs that are called u, u1 or u_motor, if there are others. With Q they are otherwise all but the last, of
+        which there are as many as Q has rows, and with G they are all. A transfer function gets minimal states, and
+        L = C. With `named`, the model's names become those of the readings, the known inputs and the estimated states.
         """
         if known_inputs is None and keys.keys() & {"B", "D", "Bu", "Du"}:
             known_inputs = ()  # the caller has told the inputs apart
-        return cls(**keys_of_model(system, known_inputs, has_dt="dt" in keys) | keys)
+        return cls(**keys_of_model(system, known_inputs, keys, named=named) | keys)
 
     @property
     def signal_names(self) -> SignalNames:
@@ -157,5 +161,5 @@ class StateSpace(Plant):
 
 
 def adopt(model: Any) -> StateSpace | None:
-    """The plant of anything that has A, B, C and D, as python-control's and SciPy's models do."""
+    """The plant of a linear model of python-control or SciPy, or of anything else that has A, B, C and D."""
     return StateSpace.from_system(model) if is_model(model) else None

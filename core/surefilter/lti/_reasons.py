@@ -76,19 +76,24 @@ def harmless_warning(problem: Problem) -> str:
 def why_no_gain(problem: Problem) -> str:
     """Found by designing for easier plants: one without the uncertainty, and then one with quieter sensors."""
     measure, current = problem.certificate.measure, uses_present_reading(problem)
+    p = problem.sizes["p"]
     plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
     centre = plants[0].replace(**{name: np.mean([getattr(v, name) for v in plants], axis=0) for name in "ABCDL"})
     with precision(), suppress(Unverified, np.linalg.LinAlgError):
         if problem.uncertainty is not None and _gains(centre, centre.D, measure, current):
             return "The uncertainty is the cause: for the plant at the centre of the set alone, a filter would gain."
-        if centre.D.any() and _gains(centre, QUIETER * centre.D, measure, current):
-            return "The sensors' noise is the cause: with much less of it in D, a filter would gain."
+        quieter = np.vstack([QUIETER * centre.D[:p], centre.D[p:]])  # the further rows read the known inputs
+        if centre.D[:p].any() and _gains(centre, quieter, measure, current):
+            noise = "D" if problem.plant.Q is None else "R"
+            return f"The sensors' noise is the cause: with much less of it in {noise}, a filter would gain."
         if not centre.C.any():
             return "The readings do not depend on the state, as C is zero."
         if centre.discrete and not current:
+            cure = "Try lti.current_observer" if isinstance(problem.filter, AnyObserver) else "Try feedthrough = true"
             return (
                 "Even with far less noise, the earlier readings tell next to nothing about what is estimated, and "
-                "this filter does not use the present one. Add a sensor nearer to where the disturbance enters."
+                f"this filter does not use the present one. {cure}, or add a sensor nearer to where the disturbance "
+                "enters."
             )
         return "Even with far less noise, the readings tell next to nothing about what is estimated. Add a sensor."
     return ""

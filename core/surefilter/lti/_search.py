@@ -8,7 +8,7 @@ from surefilter.lti._falsifier import error_loop
 from surefilter.lti._filter import CurrentObserver, Observer, uses_present_reading
 from surefilter.lti._hidden import harmless_modes, tamed
 from surefilter.lti._nominal import optimal_gains
-from surefilter.lti._precise import precision, widened
+from surefilter.lti._precise import precision, rounded, widened
 from surefilter.lti._reasons import refuse_the_impossible, why_unverified
 from surefilter.lti._robust import robust
 from surefilter.lti._standard import standard
@@ -31,7 +31,7 @@ def _with_optimal_filter(problem: Problem) -> Problem:
     A = widened(plant.A) if hidden is None else hidden.tamed(plant.A, widened)
     B, C, D = map(widened, (plant.B, plant.C, plant.D))
     system, current = System(A, B, C, D, plant.discrete), uses_present_reading(problem)
-    K, M = optimal_gains(system, plant.L, problem.certificate.measure, current=current)
+    K, M = optimal_gains(system, rounded(plant.L), problem.certificate.measure, current=current)
     if isinstance(problem.filter, Observer):
         matrices = {"K": K}
     elif isinstance(problem.filter, CurrentObserver):

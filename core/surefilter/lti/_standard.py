@@ -52,17 +52,17 @@ def standard_sizes(problem: Problem) -> tuple[int, int]:
 
 
 def is_widened(problem: Problem) -> bool:
-    return problem.plant.Q is not None or len(input_sizes(problem)) > 0
+    """Whether the standard form differs from the plant's own matrices."""
+    return problem.plant.Q is not None or len(input_sizes(problem)) > 0 or _row(problem) is not None
 
 
 def standard(problem: Problem, plant: Any = None) -> Standard:
     """The standard form without rounding, for a proof. What is not widened stays as it is, which is much faster."""
     plant = problem.plant if plant is None else plant
-    B, C, D = plant.B, plant.C, plant.D
+    B, C, D, L = plant.B, plant.C, plant.D, plant.L
     if is_widened(problem):
-        B, C, D = map(to_fractions, _widened(problem, plant, exact_product))
-    L = _outputs(problem, plant.L)
-    return Standard(plant.A, B, C, D, L if L is plant.L else to_fractions(L), problem.plant.discrete)
+        B, C, D, L = map(to_fractions, (*_widened(problem, plant, exact_product), _outputs(problem, L)))
+    return Standard(plant.A, B, C, D, L, problem.plant.discrete)
 
 
 def rational_standard(problem: Problem, plant: Any = None) -> Standard:
@@ -129,8 +129,13 @@ def _widened(problem: Problem, plant: Any, product: Callable[[Array, Array], Arr
     )
 
 
+def _row(problem: Problem) -> int | None:
+    """The row of z that the certificate speaks of, if it is for one alone."""
+    return getattr(problem.certificate, "only_row", None)
+
+
 def _outputs(problem: Problem, L: Array) -> Array:
-    row = getattr(problem.certificate, "only_row", None)
+    row = _row(problem)
     return L if row is None else only_row(L, row)
 
 

@@ -11,6 +11,7 @@ from surefilter._design.result import Design, runtime_of
 from surefilter._parts.runtime import Runtime, TimeRuntime
 from surefilter._parts.simulator import Simulation
 from surefilter._run.estimates import Estimates
+from surefilter._run.named import output_names
 from surefilter._types import Array
 from surefilter.testing._conformance import Conformance
 
@@ -90,7 +91,7 @@ def _square_ratios(runtime: TimeRuntime, estimates: Estimates, z: Array) -> Arra
     """(error / bound)^2 wherever a bound is written."""
     errors, columns = estimates.z - z, estimates.columns
     ratios = [np.linalg.norm(errors, axis=1) / columns["bound"]] if "bound" in columns else []
-    for name, error in zip(runtime.signal_names.outputs, errors.T, strict=False):
+    for name, error in zip(output_names(runtime), errors.T, strict=False):
         if f"bound_{name}" in columns:
             ratios.append(error / columns[f"bound_{name}"])
     square: Array = np.ravel(ratios) ** 2

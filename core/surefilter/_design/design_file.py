@@ -32,6 +32,7 @@ def design_text(design: Record) -> str:
         "reason": design.reason,
         "bounds": design.bounds,
         "lower_bounds": design.lower_bounds,
+        **_floor_entries(design),
         "baseline": design.baseline and attrs.asdict(design.baseline, recurse=False),
         "only_recorded": ["lower_bounds", "worst_cases", "baseline"],
         "guarantee": design.guarantee,
@@ -41,7 +42,15 @@ def design_text(design: Record) -> str:
         "problem": to_document(design.problem),
         "witness": design.witness,
     }
+    if design.floor_witnesses:
+        document["floor_witnesses"] = design.floor_witnesses
     return _laid_out(plain(document), "") + "\n"
+
+
+def _floor_entries(design: Record) -> dict[str, Any]:
+    if not design.floors:
+        return {}
+    return {"floors": design.floors, "floors_proved": design.floors_proved, "floor_claim": design.floor_claim}
 
 
 def _laid_out(value: Any, indent: str) -> str:
@@ -85,10 +94,25 @@ def read_claim(path: Path) -> dict[str, Any]:
         "status": status,
         "bounds": _numbers(document, "bounds"),
         "filter": _filter(problem, _entry(document, "filter", dict)),
-        "witness": {name: _matrix(rows, f"witness.{name}") for name, rows in _entry(document, "witness", dict).items()},
+        "witness": _witness(document, "witness"),
         "worst_cases": worst_cases,
         "baseline": baseline,
+        "floors": _numbers(document, "floors", {}),
+        "floor_witnesses": _floor_witnesses(document),
     }
+
+
+def _witness(document: dict[str, Any], key: str) -> dict[str, Array]:
+    return {name: _matrix(rows, f"{key}.{name}") for name, rows in _entry(document, key, dict).items()}
+
+
+def _floor_witnesses(document: dict[str, Any]) -> dict[str, dict[str, Array]]:
+    """One for each floor that the file calls proved."""
+    proved, witnesses = (_entry(document, key, dict, {}) for key in ("floors_proved", "floor_witnesses"))
+    with under("floors_proved"):
+        measures = [measure for measure in proved if _entry(proved, measure, bool)]
+    with under("floor_witnesses"):
+        return {measure: _witness(witnesses, measure) for measure in measures}
 
 
 def _parsed(text: str) -> dict[str, Any]:

@@ -17,12 +17,14 @@ from surefilter._design.result import Design, delivered_problem, simulation_of
 from surefilter._errors import Infeasible, InputError, SoundnessError, Unverified, in_file, under
 from surefilter._numerics.deadline import OutOfTime, seconds_left, stopped_when_late, time_limited
 from surefilter._numerics.quiet import numerics
+from surefilter._numerics.rounding import printed
 from surefilter._numerics.systems import mode_text, unstable_mode
 from surefilter._parts.certificate import Baseline
+from surefilter._parts.floor import Floor, checked_floor
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof, check
 from surefilter._parts.simulator import Simulation, WorstCase
-from surefilter._parts.solver import Solver, proofs_so_far, searched
+from surefilter._parts.solver import Solver, floors_so_far, proofs_so_far, searched
 from surefilter._prove.checker import Malformed
 from surefilter._run.linear import LinearRuntime
 from surefilter._solve.ladder import OUT_OF_TIME
@@ -78,9 +80,37 @@ def _designed(problem: Problem, solver: Solver, falsify: bool) -> Design:
         rivals = proofs_so_far(problem, solver) if _is_default(problem) else []
         if (better := _plainly_better(proof, rivals, baseline)) is not None:
             proof, cases = better, _worst_cases(better)
+    floors = _floors(problem, solver, proof, cases)
     return Design(
-        problem, "certified", "", dict(proof.bounds), proof.problem.filter, dict(proof.witness), cases, baseline
+        problem,
+        "certified",
+        bounds=dict(proof.bounds),
+        filter=proof.problem.filter,
+        witness=dict(proof.witness),
+        worst_cases=cases,
+        baseline=baseline,
+        floors={measure: floor.value for measure, floor in floors.items()},
+        floor_witnesses={m: dict(floor.witness) for m, floor in floors.items() if floor.witness is not None},
     )
+
+
+def _floors(problem: Problem, solver: Solver, proof: Proof, cases: dict[str, WorstCase]) -> dict[str, Floor]:
+    """Those that the search reported, each at most the attained error. A given filter has none."""
+    floors = {}
+    for measure, floor in floors_so_far(problem, solver).items():
+        if problem.filter.given or measure not in proof.bounds:
+            continue
+        if floor.value > proof.bounds[measure] * (1 + ROUNDING):
+            raise SoundnessError(
+                f"{problem.certificate.kind} proved {measure} <= {proof.bounds[measure]}, yet reported the floor "
+                f"{floor.value}. The certificate's `analysis` or its floor is wrong"
+            )
+        cap = cases[measure].value if measure in cases else proof.bounds[measure]
+        if floor.value <= cap:
+            floors[measure] = floor
+        else:
+            floors[measure] = attrs.evolve(floor, value=float(printed(cap, up=False, digits=7)))
+    return floors
 
 
 def _best_in_time(problem: Problem, solver: Solver) -> Proof:
@@ -131,7 +161,10 @@ def _plainly_better(proof: Proof, others: list[Proof], baseline: Baseline | None
 
 
 def verify(source: Design | FilePath) -> Design:
-    """Read a design file and prove its bounds again, with no solver. If that fails, the status is "unverified"."""
+    """Read a design file and prove its bounds and proved floors again, with no solver.
+
+    If that fails, the status is "unverified".
+    """
     with nullcontext() if isinstance(source, Design) else in_file(source), numerics():
         claim = source if isinstance(source, Design) else Design(**read_claim(Path(source)), recorded=True)
         if claim.status != "certified":
@@ -144,6 +177,7 @@ def verify(source: Design | FilePath) -> Design:
             check(delivered_problem(claim), claim.bounds, claim.witness)
             if any(value > claim.bounds.get(m, -1) * (1 + ROUNDING) for m, value in claim.lower_bounds.items()):
                 raise Unverified("a recorded lower bound has no certified bound above it")
+            _verify_floors(claim)
         except Malformed as damage:
             raise InputError(f"{damage}. {REDO}") from None
         except (Unverified, Infeasible, OverflowError, np.linalg.LinAlgError) as failure:
@@ -151,6 +185,19 @@ def verify(source: Design | FilePath) -> Design:
                 claim.problem, "unverified", f"the proof fails: {failure}. Design it again from its problem file"
             )
         return claim
+
+
+def _verify_floors(claim: Design) -> None:
+    for measure, value in claim.floors.items():
+        if not 0 <= value <= claim.bounds.get(measure, -1):
+            raise Unverified(f"the floor of {measure} does not lie between 0 and a certified bound")
+        if claim.problem.filter.given:
+            raise Unverified("a given filter has no floor")
+        if measure in claim.floor_witnesses:
+            try:
+                checked_floor(claim.problem, measure, value, claim.floor_witnesses[measure])
+            except Unverified as failure:
+                raise type(failure)(f"for the floor of {measure}, {failure}") from None
 
 
 def simulate(design: Design | FilePath, *, executor: Executor | None = None, **keys: Any) -> Simulation:

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from surefilter._design.design_file import design_text
-from surefilter._design.verdicts import gain_warnings, rounding_warnings
+from surefilter._design.verdicts import floor_claim, gain_warnings, rounding_warnings
 from surefilter._errors import InputError, suggestion, under
 from surefilter._export.c_header import c_header
 from surefilter._export.models import control_model, scipy_model, write_mat
@@ -38,15 +38,17 @@ from surefilter._types import Array, FilePath
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Design:
-    """What `design` and `verify` return: attained <= the true worst case <= certified.
+    """What `design` and `verify` return: floor <= attained <= the true worst case <= certified.
 
     status       "certified", "infeasible" or "unverified"; `reason` says why not, and what to try
     bounds       the certified bound of each measure
     filter       the filter as delivered: `filter.Af` or `filter["Af"]`. None unless certified
     worst_cases  for each measure, the largest error found and what attains it
     baseline     the bounds that come without a filter
-    recorded     whether it was read from a file. The bounds are then proved again, but the worst cases, the baseline
-                 and a status other than "certified" are only as the file records them
+    floors       for each measure that has one, an error that no filter can beat: `floor_claim` says which filters.
+                 `floors_proved` tells whether the checker proved it, by its entry in `floor_witnesses`
+    recorded     whether it was read from a file. The bounds and proved floors are then proved again, but the worst
+                 cases, the baseline, other floors and a status other than "certified" are only as the file records them
     """
 
     problem: Problem
@@ -58,11 +60,26 @@ class Design:
     worst_cases: Mapping[str, WorstCase] = attrs.field(factory=dict)
     baseline: Baseline | None = None
     recorded: bool = attrs.field(default=False, kw_only=True)
+    floors: Mapping[str, float] = attrs.field(factory=dict, kw_only=True)
+    floor_witnesses: Mapping[str, Mapping[str, Array]] = attrs.field(factory=dict, kw_only=True)
 
     @property
     def lower_bounds(self) -> dict[str, float]:
         """The attained error for each measure."""
         return {measure: case.value for measure, case in self.worst_cases.items()}
+
+    @property
+    def floors_proved(self) -> dict[str, bool]:
+        """For each floor, whether it is proved. If not, it is floating-point evidence."""
+        return {measure: measure in self.floor_witnesses for measure in self.floors}
+
+    @property
+    def floor_claim(self) -> str:
+        """What the floors say, of which filters, and whether that is proved."""
+        if not self.floors:
+            return ""
+        binds = self.problem.certificate.floor_binds(self.problem)
+        return floor_claim(binds, self.floors_proved)
 
     @property
     def guarantee(self) -> str:

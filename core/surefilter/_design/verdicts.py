@@ -1,4 +1,4 @@
-"""The warnings that the core adds for every family."""
+"""The warnings and claims that the core adds for every family."""
 
 from collections.abc import Iterator, Mapping
 
@@ -38,6 +38,17 @@ def _likely_cause(problem: Problem, idle: list[str], bounds: Mapping[str, float]
         "The search found no use for the readings: they may be too noisy, or not see what is estimated, or the "
         "uncertainty may be too wide for any one filter."
     )
+
+
+def floor_claim(binds: str, proved: Mapping[str, bool]) -> str:
+    """`binds` names the filters that cannot go below the floors."""
+    claim = f"No {binds} has a worst case below the floor."
+    unproved = [measure for measure, is_proved in proved.items() if not is_proved]
+    if not unproved:
+        return f"{claim} That is proved, in exact arithmetic."
+    if len(unproved) == len(proved):
+        return f"{claim} That is floating-point evidence, and is not proved."
+    return f"{claim} That is proved, except for {', '.join(unproved)}, where it is floating-point evidence."
 
 
 def rounding_warnings(problem: Problem) -> Iterator[str]:

@@ -28,6 +28,10 @@ class Record:
     witness: Mapping[str, Array]
     worst_cases: Mapping[str, WorstCase]
     baseline: Baseline | None
+    floors: Mapping[str, float]
+    floors_proved: Mapping[str, bool]
+    floor_witnesses: Mapping[str, Mapping[str, Array]]
+    floor_claim: str
     guarantee: str
     warnings: Sequence[str]
     recorded: bool

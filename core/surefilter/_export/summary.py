@@ -20,6 +20,12 @@ def baseline_heading(design: Record) -> str:
     return marked(design, design.baseline.name)
 
 
+def floor_heading(design: Record) -> str:
+    if all(design.floors_proved.values()):
+        return "floor"
+    return "floor (recorded, not proved)" if design.recorded else "floor (not proved)"
+
+
 def shown_warnings(design: Record) -> list[str]:
     recorded = design.comparisons if design.recorded else ()
     return [f"As recorded: {warning}" if warning in recorded else warning for warning in design.warnings]
@@ -33,7 +39,7 @@ def pole_text(design: Record) -> str:
 
 
 def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
-    """The header, and one row for each measure. Bounds are rounded up, and attained errors down."""
+    """The header, and one row for each measure. Bounds are rounded up, and attained errors and floors down."""
     figures = [
         ("certified", {measure: printed(bound) for measure, bound in design.bounds.items()}),
         (
@@ -41,6 +47,7 @@ def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
             {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()},
         ),
     ]
+    figures.append((floor_heading(design), {m: printed(floor, up=False) for m, floor in design.floors.items()}))
     for heading, values in explanation.estimates.items():
         figures.append((heading, {measure: f"{value:.3g}" for measure, value in values.items()}))
     if design.baseline:
@@ -80,5 +87,7 @@ def design_summary(design: Record, explanation: Explanation) -> str:
     lines.append(paragraph("Guarantee", design.guarantee))
     for number, (measure, case) in enumerate(design.worst_cases.items()):
         lines.append(paragraph("" if number else "Attained", f"{marked(design, measure)}: {case.description}"))
+    if design.floors:
+        lines.append(paragraph("Floor", design.floor_claim))
     lines += [paragraph("Warning", warning) for warning in shown_warnings(design)]
     return "\n".join(lines)

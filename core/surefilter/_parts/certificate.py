@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
-from surefilter._errors import InputError
+from surefilter._errors import InputError, Unverified
 from surefilter._language.matrix import Inequality
 from surefilter._language.unknowns import Unknowns
 from surefilter._parts.filter import FilterStructure
@@ -101,6 +101,17 @@ class Certificate(Part, ABC):
         default_method: dict[str, Any] = {"method": None} if "method" in keys_of(type(self)) else {}
         problem = attrs.evolve(problem, filter=zero, certificate=self.replace(**default_method))
         return Baseline(ZERO, problem.certificate.search(problem, solver).bounds)
+
+    def floor_analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        """Every inequality that a floor rests on, with the floor as the measure's bound. The filter is not given.
+
+        They must still hold for any lower floor.
+        """
+        raise Unverified(f"{self.kind} has no theorem for a floor")
+
+    def floor_binds(self, problem: Problem) -> str:
+        """The filters that cannot go below a floor, in words that follow "no"."""
+        return "filter of this kind"
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         """What a reader of these bounds must also know."""

@@ -22,6 +22,7 @@ from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
 from surefilter._parts.filter import matrix_names, needed_names
+from surefilter._parts.floor import Floor, checked_floor
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof, check
 from surefilter._prove.checker import Malformed, check_theorem
@@ -50,6 +51,7 @@ class Solver:
         require_known(name)
         self._name, self._deadline = name, time.monotonic() + min(seconds, seconds_left())
         self._proofs: list[Proof] = []
+        self._floors: list[tuple[Problem, str, Floor]] = []
 
     def certify(self, problem: Problem, theorem: Theorem, recover: Recovery | None = None) -> Proof:
         """Minimise the bound of `theorem`, and prove the result by the certificate's analysis.
@@ -134,6 +136,15 @@ class Solver:
             ) from None
         return self._proofs[-1]
 
+    def floor(self, problem: Problem, measure: str, value: float, witness: Mapping[str, Any] | None = None) -> None:
+        """Report that no filter has a worst case below `value`, for a problem whose filter is to be designed.
+
+        With a `witness` the checker proves that by the certificate's `floor_analysis`, or this raises Unverified.
+        Without one, the design shows the floor as not proved.
+        """
+        floor = Floor(float(value)) if witness is None else checked_floor(problem, measure, value, witness)
+        self._floors.append((problem, measure, floor))
+
     def best(self, attempts: Iterable[Callable[[], Proof]]) -> Proof:
         """The proof with the least sum of bounds. It is Infeasible only if every attempt is."""
         proofs, failures = [], []
@@ -158,6 +169,12 @@ def searched(problem: Problem, solver: Solver) -> Proof:
 def proofs_so_far(problem: Problem, solver: Solver) -> list[Proof]:
     """All that the checker has accepted for this very problem, in order."""
     return [proof for proof in solver._proofs if _differs_only_by_design(proof.problem, problem)]
+
+
+def floors_so_far(problem: Problem, solver: Solver) -> dict[str, Floor]:
+    """For each measure the highest floor that was reported for this very problem. A proved one goes first."""
+    reported = [(measure, floor) for asked, measure, floor in solver._floors if asked == problem]
+    return dict(sorted(reported, key=lambda entry: (entry[1].witness is not None, entry[1].value)))
 
 
 @contextmanager

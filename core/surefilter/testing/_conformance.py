@@ -15,7 +15,7 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.strategies import SearchStrategy
 
-from surefilter._design.pipeline import design, simulate, verify
+from surefilter._design.pipeline import ROUNDING, design, simulate, verify
 from surefilter._design.result import Design, runtime_of
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._numerics.quiet import numerics
@@ -70,6 +70,12 @@ class Conformance:
         assert any(value > 0 for result in self._certified() for value in result.lower_bounds.values()), (
             "the falsifier attained nothing, so it watches nothing"
         )
+
+    def test_floor_attained_and_certified_are_in_order(self) -> None:
+        for result in self._certified():
+            for measure, floor in result.floors.items():
+                attained = result.lower_bounds.get(measure, floor)
+                assert 0 <= floor <= attained <= result.bounds[measure] * (1 + ROUNDING), result.to_json()
 
     def test_no_bound_is_clearly_below_simulation(self) -> None:
         for result in self._certified():
@@ -220,7 +226,7 @@ def _tamperings(
     result: Design, with_wilder_plant: Callable[[Problem], Problem]
 ) -> Iterator[tuple[str, Callable[[], Design]]]:
     """Changes so gross that the claim, or its proof, must be false."""
-    problem, bare = result.problem, attrs.evolve(result, worst_cases={})
+    problem, bare = result.problem, attrs.evolve(result, worst_cases={}, floors={})
     assert result.filter is not None
     delivered, plant = result.filter, problem.plant
 
@@ -232,6 +238,9 @@ def _tamperings(
         if attained > 0:
             lowered = {**result.bounds, measure: 0.99 * attained}
             yield "bound", lambda lowered=lowered: attrs.evolve(bare, bounds=lowered)  # type: ignore[misc]
+    if result.floors:
+        raised = {measure: 1.01 * result.bounds[measure] for measure in result.floors}
+        yield "floor", lambda: attrs.evolve(bare, floors=raised)
     yield "filter", with_filter
     yield "plant", lambda: attrs.evolve(bare, problem=with_wilder_plant(problem))
     yield "witness", lambda: attrs.evolve(bare, witness={name: -M for name, M in result.witness.items()})

@@ -1,0 +1,99 @@
+"""The floor for h2 and energy_to_peak: the mixture of plants whose Kalman filter has the largest error."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import attrs
+import numpy as np
+from scipy import optimize
+
+from surefilter.lti._minimax.frequencies import Table
+from surefilter.lti._minimax.kalman import Kalman
+from surefilter.lti._minimax.objective import tabled_errors
+from surefilter.lti._minimax.polishing import Tuned
+from surefilter.lti._minimax.pool import Pool
+from surefilter.plugin import Array
+
+MOST_PLANTS = 12
+MOST_STATES = 240  # of a mixture of more than two plants, since its witness is a full matrix of that size
+ROUNDS = 5  # of maximising. After each but the last, the plants that are worst for its filter join
+JOINING = 3  # plants, at most, in one round
+ENOUGH = 1.001  # no round follows if no plant's error under the Kalman filter is this much above the floor
+LEAST_SHARE = 1e-4  # a plant with less is dropped
+STEPS, TOLERANCE = 40, 1e-5  # of SLSQP, on the logarithm of the variance
+MARGINS = (2e-4, 1e-5, 1e-7)  # the shares of the variance that a witness gives up to be strict
+TRACE_OF_NOISE = 1e-5  # what a noise-free reading gets for a witness. The check is without it
+
+
+def hardest_mixture(pool: Pool, tuned: Tuned, current: bool) -> Kalman:
+    """It starts from the plants that hold the `tuned` filter back."""
+    most = int(np.clip(MOST_STATES // len(tuned.worst.A), 2, MOST_PLANTS))
+    kalman = Kalman(*tuned.heaviest(most), current)
+    found = []
+    for _ in range(ROUNDS):
+        kalman = _maximised(kalman, pool)
+        found.append(kalman)
+        if not pool.has_time():
+            break
+        floor, V = floor_of(kalman, pool.measure), kalman.directions(pool.measure)
+        table, f = pool.table(kalman.filter), kalman.filter
+        along = Table(table.grid, table.Gy, np.einsum("ab,kbjm->kajm", V, table.Gz))
+        errors = tabled_errors(along, attrs.evolve(f, C=V @ f.C, D=V @ f.D), "h2")
+        harder = [pool.plants[j] for j in np.argsort(-errors) if errors[j] > ENOUGH * floor]
+        joining = [plant for plant in harder if plant not in kalman.plants][: min(JOINING, most - 1)]
+        if not joining:
+            break
+        staying = np.argsort(-kalman.mu)[: most - len(joining)]
+        mu = np.append(kalman.mu[staying], np.full(len(joining), 0.1 / len(joining)))
+        kalman = Kalman([*(kalman.plants[j] for j in staying), *joining], mu / mu.sum(), current)
+    return max(found, key=lambda kalman: floor_of(kalman, pool.measure))
+
+
+def floor_of(kalman: Kalman, measure: str) -> float:
+    V = kalman.directions(measure)
+    return float(np.sqrt(max(np.trace(V @ kalman.covariance @ V.T), 0)))
+
+
+def _maximised(start: Kalman, pool: Pool) -> Kalman:
+    """Over the shares. For h2 the variance is concave in them, and its gradient is each plant's own variance."""
+    best = -np.inf, start.mu
+
+    def cost(mu: Array) -> tuple[float, Array]:
+        nonlocal best
+        mu = mu.clip(0) / mu.clip(0).sum()
+        kalman = attrs.evolve(start, mu=mu)
+        variances = kalman.variances(kalman.directions(pool.measure))
+        variance = mu @ variances
+        if variance > best[0]:
+            best = variance, mu
+        if not pool.has_time():
+            raise TimeoutError
+        return -np.log(variance), -variances / variance
+
+    if len(start.mu) == 1:
+        return start
+    whole = {"type": "eq", "fun": lambda mu: mu.sum() - 1, "jac": np.ones_like}
+    limits, options = [(0, 1)] * len(start.mu), {"maxiter": STEPS, "ftol": TOLERANCE}
+    with suppress(TimeoutError):
+        optimize.minimize(cost, start.mu, jac=True, method="SLSQP", bounds=limits, constraints=whole, options=options)
+    kept = np.flatnonzero(best[1] > LEAST_SHARE)
+    return Kalman([start.plants[j] for j in kept], best[1][kept] / best[1][kept].sum(), start.current)
+
+
+def witnesses(kalman: Kalman, measure: str) -> Iterator[tuple[Array, Array, float]]:
+    """X, Z and the floor, with ever less margin. X lies just below the Kalman filter's covariance of the state."""
+    kalman = attrs.evolve(kalman, added_noise=TRACE_OF_NOISE)
+    f, Q, V = kalman.filter, kalman.state_covariance, kalman.directions(measure)
+    C, D, L = kalman.mixture.C, kalman.mixture.D, kalman.mixture.L
+    variances = Q.diagonal()
+    Y = kalman.doubled(f.A, np.diag(np.where(variances > 0, variances, variances.max())))
+    variance, price = floor_of(kalman, measure) ** 2, np.trace(V @ f.C @ Y @ f.C.T @ V.T)
+    if not (variance > 0 and price > 0):
+        return
+    for margin in MARGINS:
+        X = Q - margin * variance / price * Y
+        Z = L @ X @ L.T
+        if kalman.current:
+            Z = Z - L @ X @ C.T @ np.linalg.solve(C @ X @ C.T + D @ D.T, C @ X @ L.T)
+        Z = (Z + Z.T) / 2 - 0.1 * margin * variance / len(V) * np.eye(len(Z))
+        yield X, Z, float(np.sqrt(max(np.trace(V @ Z @ V.T), 0) * (1 - 0.1 * margin)))

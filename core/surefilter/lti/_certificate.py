@@ -15,7 +15,13 @@ from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Certificate, Hull, Problem, Proof, Solver, table
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
-FEATURES = ("covariances", "order", "feedthrough", "input_size")  # each class names them, as none inherits them
+FEATURES = (
+    "parameters",
+    "covariances",
+    "order",
+    "feedthrough",
+    "input_size",
+)  # each class names them, as none inherits them
 
 
 @table()

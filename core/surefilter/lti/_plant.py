@@ -67,6 +67,9 @@ class StateSpace(Plant):
 
     def _require_one_form_of_noise(self) -> None:
         given = [name for name in (*COVARIANCES, "G", "H", "F") if getattr(self, name) is not None]
+        for name in (name for name in (*COVARIANCES, "F") if name in given):
+            if not isinstance(getattr(self, name), np.ndarray):
+                raise InputError("a covariance holds only numbers. Give its largest value, or put formulas in G", name)
         if not given and self.B is None:
             raise InputError(f"this key is missing, and {self.kind} needs it. Add it, or the covariances Q and R", "B")
         if not given:

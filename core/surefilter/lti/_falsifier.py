@@ -24,12 +24,13 @@ import attrs
 import numpy as np
 
 from surefilter.lti._filter import AnyObserver
+from surefilter.lti._frozen import ParameterBox
 from surefilter.lti._hidden import Hidden, harmless_modes
 from surefilter.lti._precise import precision, rounded, widened
-from surefilter.lti._standard import float_standard, standard, standard_ball
+from surefilter.lti._standard import Standard, float_standard, standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Array, Hull, Problem, WorstCase, seconds_left
+from surefilter.plugin import Array, Hull, Parameters, Problem, WorstCase, seconds_left
 
 # Limits on the effort. Each point costs one norm, and each pair of corners nine, besides its switching.
 RANDOM_MATRICES = 12  # F is drawn this many times, and taken with both signs
@@ -96,9 +97,12 @@ class Family(ABC):
     def admissible(self, point: Array) -> Array:
         """A point of the set near the given one."""
 
-    @abstractmethod
     def pairs(self, rng: np.random.Generator) -> list[tuple[Array, Array]]:
         """Pairs of corners, to mix and to switch between."""
+        if len(self.corners) <= FEW_VERTICES:
+            return list(itertools.combinations(self.corners, 2))
+        drawn = rng.integers(len(self.corners), size=(RANDOM_PAIRS, 2))
+        return [(self.corners[i], self.corners[j]) for i, j in drawn]
 
     def points(self, rng: np.random.Generator) -> Iterator[Array]:
         """The corners and some mixtures of them, since the worst plant need not be a corner."""
@@ -194,12 +198,6 @@ class Mixtures(Family):
             return np.full(len(weights), 1 / len(weights))
         return weights / weights.sum()
 
-    def pairs(self, rng: np.random.Generator) -> list[tuple[Array, Array]]:
-        if len(self.corners) <= FEW_VERTICES:
-            return list(itertools.combinations(self.corners, 2))
-        drawn = rng.integers(len(self.corners), size=(RANDOM_PAIRS, 2))
-        return [(self.corners[i], self.corners[j]) for i, j in drawn]
-
     def describe(self, point: Array) -> str:
         if point.max() != 1:
             return super().describe(point)
@@ -208,9 +206,41 @@ class Mixtures(Family):
         return f" at vertex {point.argmax() + 1}"
 
 
+class Formulas(Family):
+    """The plants that `parameters` gives, and never its control points. A point holds their coordinates in [0, 1]."""
+
+    name = "coordinates"
+
+    def __init__(self, problem: Problem) -> None:
+        self.plants, self.filter, self.hidden = ParameterBox(problem), problem.filter, harmless_modes(problem)
+        self.discrete, self.corners = problem.plant.discrete, list(self.plants.corners)
+
+    def loop(self, point: Array) -> System:
+        A, B, C, D, L = (M[0] for M in self.plants.matrices(point))
+        return error_loop(Standard(A, B, C, D, L, self.discrete), self.filter)
+
+    def precise_loop(self, point: Array) -> System:
+        return error_loop(self.plants.exact_matrices(point), self.filter, self.hidden, widened)
+
+    def admissible(self, point: Array) -> Array:
+        return self.plants.admissible(point)
+
+    def points(self, rng: np.random.Generator) -> Iterator[Array]:
+        yield from self.plants.spread(rng)
+
+    def describe(self, point: Array) -> str:
+        return f" at {self.plants.describe(point)}"
+
+
+def _family(problem: Problem) -> Family:
+    if isinstance(problem.uncertainty, NormBounded):
+        return NormBall(problem)
+    return Formulas(problem) if isinstance(problem.uncertainty, Parameters) else Mixtures(problem)
+
+
 def worst_case(problem: Problem, measure: str) -> WorstCase:
     """The largest value of "hinf", "h2" or "energy_to_peak" that is found, with the plant that attains it."""
-    family = NormBall(problem) if isinstance(problem.uncertainty, NormBounded) else Mixtures(problem)
+    family = _family(problem)
     rng = np.random.default_rng(0)
     with precision():
         found = [_worst_frozen(problem, family, measure, rng)]

@@ -14,6 +14,7 @@ from surefilter.plugin import (
     Hull,
     InputError,
     LinearRuntime,
+    Parameters,
     Problem,
     filter_matrix,
     flag,
@@ -201,7 +202,10 @@ def _plants(problem: Problem) -> list[StateSpace]:
         return [_model(problem, plant)]
     rng = np.random.default_rng(0)
     plants = [uncertainty.sample(plant, rng) for _ in range(DRAWN_PLANTS)]
-    if isinstance(uncertainty, Hull):
+    if isinstance(uncertainty, Parameters):
+        corners = np.unique(rng.integers(2, size=(2 * DRAWN_PLANTS, len(uncertainty.names))), axis=0)
+        plants += [plant.replace(**uncertainty.matrices(plant, corner)) for corner in corners]
+    elif isinstance(uncertainty, Hull):
         corners = np.eye(len(problem.vertices))
         chosen = rng.permutation(corners)[: 2 * DRAWN_PLANTS]
         plants += [uncertainty.mixture(plant, weights) for weights in chosen]

@@ -20,6 +20,7 @@ from surefilter.plugin import Array, Parameters, Problem, Unverified, to_fractio
 
 HIGHEST_DIMENSION = 4  # of a polytope that is triangulated
 FARTHEST = 12  # vertices of one that is not, between which the edges are taken
+GRID_POINTS, MOST_CORNERS, RANDOM_POINTS = 33, 128, 10  # of those that are spread over a box
 MATRICES = ("A", "B", "C", "D", "L", "Bu", "Du", "G", "H")  # those that may differ within a set
 
 Matrices = tuple[Array, Array, Array, Array, Array]  # A, B, C, D and L
@@ -90,6 +91,14 @@ class ParameterBox(FrozenPlants):
     @property
     def corners(self) -> Array:
         return np.array(list(product([0.0, 1.0], repeat=self.size)))
+
+    def spread(self, rng: np.random.Generator) -> Array:
+        """Points all over the box: a grid that has the corners, the centre, and some drawn at random."""
+        levels = np.linspace(0, 1, max(2, int(GRID_POINTS ** (1 / self.size))))
+        grid = np.array(list(product(levels, repeat=self.size)))
+        if len(grid) > MOST_CORNERS:
+            grid = rng.choice(grid, MOST_CORNERS, replace=False)
+        return np.vstack([grid, self.centre, rng.random((RANDOM_POINTS, self.size))])
 
     def admissible(self, points: Array) -> Array:
         return np.clip(points, 0, 1)

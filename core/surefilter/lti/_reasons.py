@@ -6,7 +6,7 @@ import numpy as np
 
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._filter import AnyObserver, uses_present_reading
-from surefilter.lti._frozen import FrozenPlants
+from surefilter.lti._frozen import FrozenPlants, ParameterBox
 from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
 from surefilter.lti._nominal import observer_error, optimal_gains
 from surefilter.lti._plant import StateSpace
@@ -16,8 +16,10 @@ from surefilter.lti._system import System
 from surefilter.plugin import (
     Array,
     Infeasible,
+    Parameters,
     Problem,
     Unverified,
+    exact_product,
     hidden_mode,
     mode_states,
     mode_text,
@@ -27,6 +29,7 @@ from surefilter.plugin import (
 
 WORTHWHILE = 0.95  # of the error of estimating zero
 QUIETER = 1e-3  # the sensors' noise in the trial that tells whether it is to blame
+PASSES_NOISE = "this measure is infinite: Df passes the disturbance straight to the error. Drop Df, or use hinf"
 
 
 def refuse_the_impossible(problem: Problem) -> None:
@@ -38,6 +41,9 @@ def refuse_the_impossible(problem: Problem) -> None:
             "or choose an L that leaves it out"
         )
     if isinstance(f, AnyObserver):
+        return
+    if isinstance(problem.uncertainty, Parameters):
+        _refuse_among_parameters(problem)
         return
     for number, vertex in enumerate(theorem.vertices(problem), 1):
         A = tamed(problem, vertex).A
@@ -53,9 +59,21 @@ def refuse_the_impossible(problem: Problem) -> None:
         through_loop = theorem.loop_size(problem) and (f.Df @ loop.H2).any() and loop.E2.any()
         plants = [float_standard(problem, vertex) for vertex in theorem.vertices(problem)]
         if through_loop or any((f.Df @ vertex.D).any() for vertex in plants):
-            raise Infeasible(
-                "this measure is infinite: Df passes the disturbance straight to the error. Drop Df, or use hinf"
-            )
+            raise Infeasible(PASSES_NOISE)
+
+
+def _refuse_among_parameters(problem: Problem) -> None:
+    """Control points need not be plants of the set, so they show nothing. Its own plants are tried instead."""
+    plants, f, discrete = ParameterBox(problem), problem.filter, problem.plant.discrete
+    points = plants.spread(np.random.default_rng(0))
+    A, _, _, D, _ = plants.matrices(points)
+    modes = np.linalg.eigvals(A)
+    growth = (np.abs(modes) - 1 if discrete else modes.real).max(axis=1)
+    refuse_unstable_member(problem, plants, points[growth.argmax()])
+    if f.given and not discrete and problem.certificate.measure != "hinf":
+        loudest = points[np.abs(f.Df @ D).max(axis=(1, 2)).argmax()]
+        if exact_product(f.Df, plants.exact_matrices(loudest).D).any():
+            raise Infeasible(PASSES_NOISE)
 
 
 def why_unverified(problem: Problem) -> str:

@@ -36,10 +36,9 @@ class Grid:
     discrete: bool
 
     @classmethod
-    def around(cls, poles: Array, speed_limit: float, count: int, discrete: bool) -> "Grid":
-        """`count` midpoint quantiles of a density of Cauchy bumps, at these stable poles in s and broad ones."""
-        poles = np.unique(poles[poles.imag >= 0])
-        poles = poles[np.argsort(np.abs(poles))][:: 1 + len(poles) // MOST_BUMPS]
+    def around(cls, of_plants: Array, of_filter: Array, speed_limit: float, count: int, discrete: bool) -> "Grid":
+        """`count` midpoint quantiles of a density of Cauchy bumps: at these stable poles in s, and broad ones."""
+        poles = np.concatenate([_thinned(of_plants), _thinned(of_filter)])
         broad = np.geomspace(np.abs(poles).min(), speed_limit, BROAD_BUMPS)
         centres, widths = np.append(poles.imag, 0 * broad), np.append(np.abs(poles.real), broad)
         shares = np.repeat([(1 - BROAD_SHARE) / len(poles), BROAD_SHARE / BROAD_BUMPS], [len(poles), BROAD_BUMPS])
@@ -69,6 +68,12 @@ class Grid:
         """Each frequency's s, or its z."""
         s = 1j * self.frequencies
         return (1 + s) / (1 - s) if self.discrete else s
+
+
+def _thinned(poles: Array) -> Array:
+    """One of each conjugate pair, and at most MOST_BUMPS of all sizes."""
+    poles = np.unique(poles[poles.imag >= 0])
+    return poles[np.argsort(np.abs(poles))][:: 1 + len(poles) // MOST_BUMPS]
 
 
 @attrs.frozen(eq=False)

@@ -39,6 +39,7 @@ class Designer:
     def design(self) -> Tuned:
         pool, n = self.pool, len(self.pool.centre.A)
         kalman = Kalman([pool.centre], np.ones(1), self.current)
+        pool.allow_for(kalman.filter.A)
         best = self.reduced(kalman.filter, self.order or n)
         with suppress(np.linalg.LinAlgError):
             self.raise_floor(best)

@@ -78,8 +78,9 @@ class Design:
         """What the floors say, of which filters, and whether that is proved."""
         if not self.floors:
             return ""
-        binds = self.problem.certificate.floor_binds(self.problem)
-        return floor_claim(binds, self.floors_proved)
+        certificate = self.problem.certificate
+        claim = floor_claim(certificate.floor_binds(self.problem), self.floors_proved)
+        return " ".join([claim, *certificate.floor_advice(self.problem, self.bounds, self.floors)])
 
     @property
     def guarantee(self) -> str:

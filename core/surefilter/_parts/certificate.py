@@ -120,6 +120,10 @@ class Certificate(Part, ABC):
         """The filters that cannot go below a floor, in words that follow "no"."""
         return "filter of this kind"
 
+    def floor_advice(self, problem: Problem, bounds: Mapping[str, float], floors: Mapping[str, float]) -> Iterable[str]:
+        """Sentences on what may bring these bounds nearer to their floors, or below them."""
+        return ()
+
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         """What a reader of these bounds must also know."""
         return ()

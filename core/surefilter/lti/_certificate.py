@@ -6,8 +6,10 @@ import numpy as np
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._cells import by_cells
-from surefilter.lti._filter import AnyObserver, CurrentObserver, FullOrder, Observer
+from surefilter.lti._filter import AnyObserver, CurrentObserver, FullOrder, Observer, uses_present_reading
+from surefilter.lti._floor import floor_analysis
 from surefilter.lti._hidden import harmless_modes
+from surefilter.lti._method import check_method, to_method
 from surefilter.lti._outputs import explanation, for_one_output, with_each_output
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._reasons import harmless_warning, why_no_gain
@@ -26,17 +28,31 @@ from surefilter.plugin import (
     choice,
     flag,
     integer,
+    key,
     table,
 )
 
 LIMITED_GAIN = 300  # in the scales of the plant: a gain above this was stopped, and did not stop by itself
 # Each class names these, as none inherits them.
-FEATURES = ("parameters", "covariances", "current_observer", "order", "feedthrough", "input_size", "each_output")
+FEATURES = (
+    "parameters",
+    "covariances",
+    "current_observer",
+    "order",
+    "feedthrough",
+    "input_size",
+    "each_output",
+    "minimax",
+)
+FAR_FROM_FLOOR = 1.02  # a bound that is so far above its floor may gain from a higher order
 
 
 @table()
 class Norm(Certificate):
-    """The three measures share their theorems."""
+    """The three measures share their theorems.
+
+    method  "minimax", the default for a constant polytope or constant parameters, or "lmi"
+    """
 
     plants = (StateSpace,)
     uncertainties = (Hull, NormBounded)
@@ -46,13 +62,19 @@ class Norm(Certificate):
     claim: ClassVar[str]
 
     each_output: bool = flag(False)
+    method: str | None = key(to_method, None)
 
     def needs_opt_in(self) -> Mapping[str, str]:
-        return {"each_output": "each_output"} if self.each_output else {}
+        features = {"each_output": "each_output"} if self.each_output else {}
+        return features | ({"minimax": "method"} if self.method == "minimax" else {})
+
+    def check(self, problem: Problem) -> None:
+        check_method(problem)
 
     def corollaries(self, problem: Problem) -> Mapping[str, Problem]:
         rows = range(problem.sizes["r"]) if self.each_output else ()
-        return {f"z{i + 1}": for_one_output(problem, i, OneOutput(measure=self.measure, only_row=i)) for i in rows}
+        singles = [OneOutput(measure=self.measure, method=self.method, only_row=i) for i in rows]
+        return {f"z{i + 1}": for_one_output(problem, i, single) for i, single in enumerate(singles)}
 
     def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
         return explanation(problem, self.measure, bounds)
@@ -65,6 +87,22 @@ class Norm(Certificate):
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         return with_each_output(search(problem, solver), solver)
+
+    def floor_analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        return floor_analysis(problem, unknown, self.measure)
+
+    def floor_binds(self, problem: Problem) -> str:
+        filters = "stable linear time-invariant filter of any order"
+        if problem.plant.discrete and not uses_present_reading(problem):
+            return f"{filters} that does not use the present reading y(k)"
+        return filters
+
+    def floor_advice(self, problem: Problem, bounds: Mapping[str, float], floors: Mapping[str, float]) -> Iterable[str]:
+        is_far = bounds[self.measure] > FAR_FROM_FLOOR * floors.get(self.measure, np.inf)
+        if is_far and getattr(problem.filter, "order", None) != "auto":
+            yield 'The bound is over 2 % above it, and order = "auto" in [filter] may narrow that.'
+        if problem.plant.discrete and not uses_present_reading(problem):
+            yield "With feedthrough = true in [filter] the estimate uses y(k), and may go below it."
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         observer = isinstance(problem.filter, AnyObserver)

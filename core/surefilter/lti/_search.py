@@ -1,12 +1,14 @@
-"""From a problem to its proof: refuse the impossible, and then take the nominal way or the robust one."""
+"""From a problem to its proof: refuse the impossible, and then go by minimax, LMIs or Riccati equations."""
 
 from contextlib import suppress
 
 import attrs
 
+from surefilter.lti._constant import constant
 from surefilter.lti._falsifier import error_loop
 from surefilter.lti._filter import CurrentObserver, Observer, uses_present_reading
 from surefilter.lti._hidden import harmless_modes, tamed
+from surefilter.lti._method import is_minimax
 from surefilter.lti._nominal import optimal_gains
 from surefilter.lti._precise import precision, rounded, widened
 from surefilter.lti._reasons import refuse_the_impossible, why_unverified
@@ -19,6 +21,8 @@ from surefilter.plugin import Problem, Proof, Solver, Unverified
 
 def search(problem: Problem, solver: Solver) -> Proof:
     refuse_the_impossible(problem)
+    if is_minimax(problem):
+        return constant(problem, solver)
     if problem.uncertainty is not None:
         return robust(problem, solver)
     with precision(), suppress(Unverified):

@@ -1,6 +1,5 @@
 """The floor for h2 and energy_to_peak: the mixture of plants whose Kalman filter has the largest error."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 
 import attrs
@@ -21,8 +20,6 @@ JOINING = 3  # plants, at most, in one round
 ENOUGH = 1.001  # no round follows if no plant's error under the Kalman filter is this much above the floor
 LEAST_SHARE = 1e-4  # a plant with less is dropped
 STEPS, TOLERANCE = 40, 1e-5  # of SLSQP, on the logarithm of the variance
-MARGINS = (2e-4, 1e-5, 1e-7)  # the shares of the variance that a witness gives up to be strict
-TRACE_OF_NOISE = 1e-5  # what a noise-free reading gets for a witness. The check is without it
 
 
 def hardest_mixture(pool: Pool, tuned: Tuned, current: bool) -> Kalman:
@@ -78,22 +75,3 @@ def _maximised(start: Kalman, pool: Pool) -> Kalman:
         optimize.minimize(cost, start.mu, jac=True, method="SLSQP", bounds=limits, constraints=whole, options=options)
     kept = np.flatnonzero(best[1] > LEAST_SHARE)
     return Kalman([start.plants[j] for j in kept], best[1][kept] / best[1][kept].sum(), start.current)
-
-
-def witnesses(kalman: Kalman, measure: str) -> Iterator[tuple[Array, Array, float]]:
-    """X, Z and the floor, with ever less margin. X lies just below the Kalman filter's covariance of the state."""
-    kalman = attrs.evolve(kalman, added_noise=TRACE_OF_NOISE)
-    f, Q, V = kalman.filter, kalman.state_covariance, kalman.directions(measure)
-    C, D, L = kalman.mixture.C, kalman.mixture.D, kalman.mixture.L
-    variances = Q.diagonal()
-    Y = kalman.doubled(f.A, np.diag(np.where(variances > 0, variances, variances.max())))
-    variance, price = floor_of(kalman, measure) ** 2, np.trace(V @ f.C @ Y @ f.C.T @ V.T)
-    if not (variance > 0 and price > 0):
-        return
-    for margin in MARGINS:
-        X = Q - margin * variance / price * Y
-        Z = L @ X @ L.T
-        if kalman.current:
-            Z = Z - L @ X @ C.T @ np.linalg.solve(C @ X @ C.T + D @ D.T, C @ X @ L.T)
-        Z = (Z + Z.T) / 2 - 0.1 * margin * variance / len(V) * np.eye(len(Z))
-        yield X, Z, float(np.sqrt(max(np.trace(V @ Z @ V.T), 0) * (1 - 0.1 * margin)))

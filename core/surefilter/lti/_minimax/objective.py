@@ -33,7 +33,7 @@ def squares(table: Table, E: Array, measure: str) -> Array:
 def tabled_errors(table: Table, f: System, measure: str) -> Array:
     """The error of the filter f for each plant."""
     S = squares(table, table.errors(Response.of(f, table.grid.points).whole), measure)
-    largest = S[..., 0, 0] if S.shape[-1] == 1 else np.linalg.eigvalsh(S)[..., -1]
+    largest = _spectra(S.reshape(-1, *S.shape[2:]))[0][:, -1].reshape(S.shape[:2])
     return np.sqrt(largest.max(axis=0))
 
 
@@ -43,14 +43,31 @@ def soft_maximum(S: Array, beta: float) -> tuple[float, Array, Array]:
     counts = traces > traces.max() / S.shape[-1] * np.exp(-NEGLIGIBLE / beta)
     if not counts.any():  # the error is zero, or not a number
         return np.inf, np.zeros_like(S), np.zeros(traces.shape)
-    atoms, vectors = np.linalg.eigh(S[counts])
+    atoms, projections = _spectra(S[counts])
     top = atoms.max()
     ratios = atoms.clip(0) / top
     total = (ratios**beta).sum()
     derivative, weights = np.zeros_like(S), np.zeros(traces.shape)
-    derivative[counts] = vectors * (ratios ** (beta - 1) / (top * total))[:, None] @ vectors.conj().mT
+    derivative[counts] = np.einsum("ka,kaij->kij", ratios ** (beta - 1) / (top * total), projections)
     weights[counts] = (ratios**beta).sum(axis=1) / total
     return float(np.log(top) + np.log(total) / beta), derivative, weights
+
+
+def _spectra(S: Array) -> tuple[Array, Array]:
+    """The eigenvalues of each Hermitian matrix, and the projections on their eigenvectors.
+
+    The formulas for one and two rows are many times as fast as a library call for each matrix.
+    """
+    size = S.shape[-1]
+    if size == 1:
+        return S[:, 0].real, np.ones((len(S), 1, 1, 1))
+    if size == 2:
+        mean = (S[:, 0, 0] + S[:, 1, 1]).real / 2
+        radius = np.hypot(S[:, 0, 0].real - mean, np.abs(S[:, 0, 1]))
+        axis = (S - mean[:, None, None] * np.eye(2)) / np.where(radius > 0, radius, 1)[:, None, None]
+        return np.stack([mean - radius, mean + radius], 1), np.stack([np.eye(2) - axis, np.eye(2) + axis], 1) / 2
+    values, vectors = np.linalg.eigh(S)
+    return values, np.einsum("kia,kja->kaij", vectors, vectors.conj())
 
 
 @attrs.frozen(eq=False)

@@ -20,7 +20,6 @@ FREQUENCIES, FREQUENCIES_PER_STATE = 60, 20
 FINER, MOST_REFINEMENTS = 1.5, 5
 SPEED_LIMIT, DISCRETE_SPEED_LIMIT = 100, 10  # times the fastest pole in s
 TIME_SHARE = 0.5  # of the time that is left. The rest is for the proof
-MEASURED_PLANTS = 24  # of a larger pool, only the worst by the table get their true hinf norm
 
 
 class Pool:
@@ -101,10 +100,15 @@ class Pool:
         """An error in the problem's own units."""
         return error * self.output * (1.0 if self.measure == "hinf" else math.sqrt(self.rate))
 
-    def own_filter(self, f: System) -> dict[str, Array]:
-        """The filter's matrices in the problem's own units, but for its state."""
-        Bf, Df = self.rate * f.B / self.readings, self.output * f.D / self.readings
-        return {"Af": self.rate * f.A, "Bf": Bf, "Cf": self.output * f.C, "Df": Df}
+    def own_filter(self, f: System, sizes: Array | None = None) -> dict[str, Array]:
+        """The filter's matrices in the problem's own units, with its states multiplied by `sizes`."""
+        sizes = np.ones(len(f.A)) if sizes is None else sizes
+        return {
+            "Af": self.rate * sizes[:, None] * f.A / sizes,
+            "Bf": self.rate * sizes[:, None] * f.B / self.readings,
+            "Cf": self.output * f.C / sizes,
+            "Df": self.output * f.D / self.readings,
+        }
 
     def scaled_filter(self, Af: Array, Bf: Array, Cf: Array, Df: Array) -> System:
         """The way back from `own_filter`."""
@@ -117,7 +121,13 @@ class Pool:
     def _members(self, points: Array, matrices: tuple[Array, ...]) -> list[Member]:
         A, B, C, D, L = matrices
         rows, readings = self.states[:, None] * self.rate, self.readings[:, None]
-        scaled = A * self.states / rows, B / rows, C * self.states / readings, D / readings, L * self.states / self.output
+        scaled = (
+            A * self.states / rows,
+            B / rows,
+            C * self.states / readings,
+            D / readings,
+            L * self.states / self.output,
+        )
         return [Member(*parts, self.discrete) for parts in zip(points, *scaled, strict=True)]  # type: ignore[call-arg]
 
     def _require_stable(self, point: Array, A: Array) -> None:

@@ -23,6 +23,7 @@ WORTH_AN_ORDER = 1.0025
 IDEAL_PLANTS, SECTIONS = 4, 12  # whose Kalman filter, and how many delays for each reading, hinf's ideal filter has
 BRISK = 10  # times the plants' fastest pole: a continuous filter that is faster is slowed, if that costs little
 SLOWER = 3  # the factor of each such step
+OVERSHOOT = 1.2  # a limit is soft, so a pole may end up about this far beyond it
 AFFORDABLE = 1.006  # what slowing an extreme filter may cost. With the proof's gap it is under 1 %
 
 
@@ -93,7 +94,9 @@ class Designer:
             return (self.mixture.filter if self.mixture else best.filter), NEAR_FLOOR * self.floor
         f = best.filter
         parts = [f, Kalman(*best.heaviest(IDEAL_PLANTS), self.current).filter]
-        A = linalg.block_diag(*(part.A for part in parts if len(part.A)), np.kron(np.eye(f.D.shape[1]), self.chain()[0]))
+        A = linalg.block_diag(
+            *(part.A for part in parts if len(part.A)), np.kron(np.eye(f.D.shape[1]), self.chain()[0])
+        )
         B = np.vstack([*(part.B for part in parts), np.kron(np.eye(f.D.shape[1]), self.chain()[1])])
         wide = System(A, B, np.pad(f.C, ((0, 0), (0, len(A) - len(f.A)))), f.D, f.discrete)
         ideal = polished(self.pool, wide, self.free("C"), self.pool.speed_limit)
@@ -118,9 +121,11 @@ class Designer:
             fastest = spectral_radius(mild.filter.A)
             if fastest <= BRISK * pool.fastest:
                 break
-            slower = polished(pool, mild.filter, self.free("ABC"), fastest / SLOWER)
-            allowed = AFFORDABLE if fastest > EXTREME * pool.fastest else CLOSE
-            if slower.error > allowed * best.error or spectral_radius(slower.filter.A) > fastest / np.sqrt(SLOWER):
+            limit, allowed = fastest / SLOWER, CLOSE
+            if fastest > EXTREME * pool.fastest:
+                limit, allowed = max(limit, EXTREME * pool.fastest / OVERSHOOT), AFFORDABLE
+            slower = polished(pool, mild.filter, self.free("ABC"), limit)
+            if slower.error > allowed * best.error or spectral_radius(slower.filter.A) > np.sqrt(limit * fastest):
                 break
             mild = slower
         return mild

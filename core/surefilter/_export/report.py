@@ -17,7 +17,7 @@ from surefilter._files.templates import rendered
 from surefilter._parts.certificate import Explanation
 from surefilter._parts.problem import parts_of
 from surefilter._parts.simulator import Simulation, observed_table
-from surefilter._tables.table import Table, entries_of
+from surefilter._tables.table import Table, entries_of, formulas_of
 from surefilter._tables.values import plain
 from surefilter._version import __version__
 
@@ -85,7 +85,11 @@ def _simulation(simulation: Simulation) -> dict[str, Any]:
 def _entries(part: Table) -> dict[str, Any]:
     entries: dict[str, Any] = {}
     for name, value in entries_of(part).items():
-        if isinstance(value, tuple) and hasattr(value[0], "items"):
+        if name in formulas_of(part) and max(np.shape(getattr(part, name))) <= LARGEST_SHOWN:
+            entries[name] = [[entry if isinstance(entry, str) else f"{entry:.6g}" for entry in row] for row in value]
+        elif name in formulas_of(part):
+            entries[name] = _shown(getattr(part, name))  # which gives only its size
+        elif isinstance(value, tuple) and hasattr(value[0], "items"):
             entries |= {
                 f"{name} {i}: {key}": _shown(item) for i, row in enumerate(value[:16], 1) for key, item in row.items()
             }

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from fractions import Fraction
 from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import attrs
 import numpy as np
@@ -129,6 +129,9 @@ class Parameters(Hull):
         with _in_range():
             self.vertices(problem.plant)
 
+    def __copy__(self) -> Self:
+        return self  # it has nothing to fit to a plant's sizes, and so each Problem made from it finds its vertices
+
     @cached_property
     def _latest(self) -> dict[str, Any]:
         """The plant last asked about, and its vertices, which are slow to build."""
@@ -184,12 +187,15 @@ def with_nominal_values(plant: Plant, uncertainty: Any) -> Plant:
         return plant
     _require_same_names(plant, uncertainty)
     with _in_range():
-        uncertainty.vertices(plant)  # which names any formula that is not defined everywhere
-        centre = uncertainty.member(plant, [Fraction(1, 2)] * len(uncertainty.names))
-        nominal = {
-            name: attrs.evolve(M, values=frozen(getattr(centre, name))) for name, M in formulas_of(plant).items()
-        }
-    return plant.replace(**nominal)
+        try:
+            centre = uncertainty.member(plant, [Fraction(1, 2)] * len(uncertainty.names))
+        except Unverified:
+            uncertainty.vertices(plant)  # which fails too, and names the formula
+            raise
+        nominal = {name: frozen(getattr(centre, name)) for name in formulas_of(plant)}
+    if all(np.array_equal(getattr(plant, name), M) for name, M in nominal.items()):
+        return plant
+    return plant.replace(**{name: attrs.evolve(M, values=nominal[name]) for name, M in formulas_of(plant).items()})
 
 
 def _require_same_names(plant: Plant, uncertainty: Parameters) -> None:

@@ -31,7 +31,7 @@ import numpy as np
 from surefilter.lmi import Inequality, Unknowns, each_negative
 from surefilter.lti import _cover
 from surefilter.lti._polynomials import Polynomial, blocks, identity
-from surefilter.plugin import Array, Parameters, Problem, Unverified, to_fractions
+from surefilter.plugin import Array, Parameters, Problem, Unverified
 
 MOST_LINES = 10**6
 DEGREE_OF_K = 2
@@ -82,14 +82,13 @@ def error_system(problem: Problem, cell: _cover.Cell, hidden: Any = None) -> Loo
     """With the state [x; xf], or transposed where the measure asks for that."""
 
     def weighted(name: str) -> Polynomial:
-        stack = [q_a * to_fractions(getattr(plant, name)) for q_a, plant in zip(cell.q.flat, cell.plants, strict=True)]
-        return Polynomial.of(np.reshape(stack, (*cell.q.shape, *stack[0].shape))).trimmed()
+        stack = np.array([getattr(plant, name) for plant in cell.plants], dtype=object)
+        return Polynomial.of(stack.reshape(*cell.q.shape, *stack.shape[1:]), cell.q).trimmed()
 
     q = Polynomial.of(cell.q[..., None, None]).trimmed()
     qA, qB, qC, qD, qL = map(weighted, "ABCDL")
-    Af, Bf, Cf, Df = (
-        Polynomial.constant(getattr(problem.filter, name), cell.q.ndim) for name in ("Af", "Bf", "Cf", "Df")
-    )
+    f = problem.filter
+    Af, Bf, Cf, Df = (Polynomial.constant(M, cell.q.ndim) for M in (f.Af, f.Bf, f.Cf, f.Df))
     if hidden is not None:
         H = Polynomial.constant(hidden.H, cell.q.ndim)
         qA = qA - qA @ H + (q * H).times(Fraction(hidden.pole))
@@ -114,8 +113,9 @@ def inequalities(
         return [M11, variance - level * I if is_transposed(problem) else variance.trace() - level]
     M12 = (a.T @ Pb if discrete else q * Pb) + c.T @ d
     M22 = (b.T @ Pb + d.T @ d if discrete else d.T @ d) - level * I
-    N12 = M12 + K @ M22
-    N11 = M11 + K @ M12.T + N12 @ K.T
+    KM22 = K @ M22
+    X = (M12 + KM22.times(Fraction(1, 2))) @ K.T
+    N11, N12 = M11 + X + X.T, M12 + KM22
     return [blocks([[N11, N12], [N12.T, M22]])]
 
 

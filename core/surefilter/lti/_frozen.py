@@ -34,7 +34,7 @@ class FrozenPlants(ABC):
     is_exact: bool = True  # whether `exact_plant` is a member of the set; else the values of its calls are rounded
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        self.problem, self._hidden = problem, harmless_modes(problem)
 
     @property
     @abstractmethod
@@ -64,8 +64,8 @@ class FrozenPlants(ABC):
     def matrices(self, points: Array) -> Matrices:
         """The standard form in floating point, each of the shape (points, rows, columns). Harmless modes decay."""
         A, B, C, D, L = self._standard_matrices(np.atleast_2d(points))
-        if (hidden := harmless_modes(self.problem)) is not None:
-            A = hidden.tamed(A, lambda M: np.asarray(M, dtype=float))
+        if self._hidden is not None:
+            A = self._hidden.tamed(A, lambda M: np.asarray(M, dtype=float))
         return A, B, C, D, L
 
     def exact_matrices(self, point: Array) -> Standard:

@@ -15,9 +15,11 @@ from fractions import Fraction
 
 import attrs
 import numpy as np
-from flint import fmpz_mat
+from flint import fmpz_mat, fmpz_poly
 
 from surefilter.plugin import Array
+
+LONG = 20  # pairs of terms for each term of their product, above which it pays to multiply entry by entry
 
 Powers = tuple[int, ...]
 
@@ -32,15 +34,18 @@ class Polynomial:
     shape: tuple[int, int]
 
     @staticmethod
-    def of(coefficients: Array) -> Polynomial:
-        """From floats or Fractions, of the shape (k_1 + 1, ..., k_d + 1, rows, columns)."""
+    def of(coefficients: Array, factors: Array | None = None) -> Polynomial:
+        """From floats or Fractions of the shape (k_1 + 1, ..., k_d + 1, rows, columns), each times its factor."""
         *counts, rows, columns = coefficients.shape
-        ratios = [entry.as_integer_ratio() for entry in coefficients.ravel().tolist()]
-        denominator = math.lcm(*{bottom for _, bottom in ratios})
-        integers = [top * (denominator // bottom) for top, bottom in ratios]
+        parts = {}
+        for a in np.ndindex(*counts):
+            integers, denominator = _over_one_denominator(coefficients[a])
+            factor = Fraction(1 if factors is None else factors[a])
+            parts[a] = integers, factor / denominator
+        denominator = math.lcm(*(factor.denominator for _, factor in parts.values()))
         c = np.empty(counts, dtype=object)
-        for i in range(c.size):
-            c.flat[i] = fmpz_mat(rows, columns, integers[i * rows * columns : (i + 1) * rows * columns])
+        for a, (integers, factor) in parts.items():
+            c[a] = integers * int(factor * denominator)
         for axis, count in enumerate(counts):  # Horner's rule in 1 - t
             along = np.moveaxis(c, axis, 0)
             for top in range(1, count):
@@ -110,6 +115,9 @@ class Polynomial:
     def __matmul__(self, other: Polynomial) -> Polynomial:
         if self.shape[1] != other.shape[0]:
             raise ValueError(f"cannot multiply the shapes {self.shape} and {other.shape}")
+        degrees = tuple(map(operator.add, self.degrees, other.degrees))
+        if len(self.terms) * len(other.terms) > LONG * math.prod(k + 1 for k in degrees):
+            return self._long_product(other, degrees)
         return self._product(self.terms, other, (self.shape[0], other.shape[1]))
 
     def __mul__(self, other: Polynomial) -> Polynomial:
@@ -135,6 +143,25 @@ class Polynomial:
         degrees = tuple(map(operator.add, self.degrees, other.degrees))
         return Polynomial(terms, self.denominator * other.denominator, degrees, shape)
 
+    def _long_product(self, other: Polynomial, degrees: Powers) -> Polynomial:
+        """By Kronecker's substitution: t^a becomes x^i, where i is the place of a among all powers up to `degrees`.
+
+        Places add as powers do, and FLINT multiplies polynomials in one variable fast.
+        """
+        places = {powers: i for i, powers in enumerate(np.ndindex(*(k + 1 for k in degrees)))}
+        product = self._in_one_variable(places) @ other._in_one_variable(places)
+        terms = {powers: fmpz_mat(*product.shape, [entry[i] for entry in product.flat]) for powers, i in places.items()}
+        return Polynomial(terms, self.denominator * other.denominator, degrees, product.shape)
+
+    def _in_one_variable(self, places: Mapping[Powers, int]) -> Array:
+        entries = np.empty(math.prod(self.shape), dtype=object)
+        for j in range(len(entries)):
+            entries[j] = fmpz_poly()
+        for powers, M in self.terms.items():
+            for entry, value in zip(entries, M.entries(), strict=True):
+                entry[places[powers]] = value
+        return entries.reshape(self.shape)
+
 
 def blocks(rows: Sequence[Sequence[Polynomial | None]]) -> Polynomial:
     """A matrix of blocks, where None is a zero block."""
@@ -148,6 +175,12 @@ def blocks(rows: Sequence[Sequence[Polynomial | None]]) -> Polynomial:
 
 def identity(size: int, d: int) -> Polynomial:
     return _selectors({0: size}, d)[0]
+
+
+def _over_one_denominator(M: Array) -> tuple[fmpz_mat, int]:
+    ratios = [entry.as_integer_ratio() for entry in M.ravel().tolist()]
+    denominator = math.lcm(*{bottom for _, bottom in ratios})
+    return fmpz_mat(*M.shape, [top * (denominator // bottom) for top, bottom in ratios]), denominator
 
 
 def _selectors(sizes: Mapping[int, int], d: int) -> list[Polynomial]:

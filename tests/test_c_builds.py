@@ -60,7 +60,7 @@ def observer(dt):
 
 
 @pytest.mark.parametrize(
-    "name", [0, 0.05, "lti/polytope_peak", "networked_quant/drive_packet_loss", "hiv_aem/hiv_known"]
+    "name", [0, 0.05, "lti/tracking", "lti/polytope_peak", "networked_quant/drive_packet_loss", "hiv_aem/hiv_known"]
 )
 def test_nan_is_a_missing_reading_as_in_run_even_with_fast_math(designed, tmp_path, name):
     design = designed(name) if isinstance(name, str) else observer(name)

@@ -85,7 +85,7 @@ class Norm(Certificate):
         if len(input_sizes(problem)):
             sentences.append("The known inputs, each divided by its input_size, count as further entries of w.")
         if len(bounds) > 1:
-            sentences.append(f"The same holds for each output alone, with its own bound {self.measure}_z1, ...")
+            sentences.append("The same holds for each output alone, with that output's own bound.")
         return " ".join(sentences)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:

@@ -32,8 +32,14 @@ def with_matrices(part: Part, plant: Table, change: Callable[[Key, Array], Array
 def in_units(problem: Problem, units: Mapping[str, Array]) -> Problem:
     """The problem after the signals of each named size are multiplied by these factors."""
 
+    def factors(size: object) -> Array:
+        terms = str(size).split("+")
+        if len(terms) == 1:
+            return units.get(terms[0], np.ones(1))
+        return np.concatenate([units.get(term, np.ones(problem.sizes[term])) for term in terms])
+
     def rescaled(key: Key, M: Array) -> Array:
-        rows, columns = (units.get(str(size), np.ones(1)) for size in key.shape)
+        rows, columns = map(factors, key.shape)
         return rows[:, None] * M / columns
 
     parts: dict[str, Any] = {h: with_matrices(part, problem.plant, rescaled) for h, part in parts_of(problem).items()}

@@ -92,7 +92,9 @@ class Designer:
             return (self.mixture.filter if self.mixture else best.filter), NEAR_FLOOR * self.floor
         f = best.filter
         parts = [f, Kalman(*best.heaviest(IDEAL_PLANTS), self.current).filter]
-        A = linalg.block_diag(*(part.A for part in parts if len(part.A)), np.kron(np.eye(f.D.shape[1]), self.chain()[0]))
+        A = linalg.block_diag(
+            *(part.A for part in parts if len(part.A)), np.kron(np.eye(f.D.shape[1]), self.chain()[0])
+        )
         B = np.vstack([*(part.B for part in parts), np.kron(np.eye(f.D.shape[1]), self.chain()[1])])
         wide = System(A, B, np.pad(f.C, ((0, 0), (0, len(A) - len(f.A)))), f.D, f.discrete)
         ideal = polished(self.pool, wide, self.free("C"), self.pool.speed_limit)

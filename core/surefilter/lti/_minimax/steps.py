@@ -23,6 +23,7 @@ WORTH_AN_ORDER = 1.0025
 IDEAL_PLANTS, SECTIONS = 4, 12  # whose Kalman filter, and how many delays for each reading, hinf's ideal filter has
 BRISK = 10  # times the plants' fastest pole: a continuous filter that is faster is slowed, if that costs little
 SLOWER = 3  # the factor of each such step
+OVERSHOOT = 1.2  # a limit is soft, so a pole may end up about this far beyond it
 AFFORDABLE = 1.006  # what slowing an extreme filter may cost. With the proof's gap it is under 1 %
 
 
@@ -39,6 +40,7 @@ class Designer:
     def design(self) -> Tuned:
         pool, n = self.pool, len(self.pool.centre.A)
         kalman = Kalman([pool.centre], np.ones(1), self.current)
+        pool.allow_for(kalman.filter.A)
         best = self.reduced(kalman.filter, self.order or n)
         with suppress(np.linalg.LinAlgError):
             self.raise_floor(best)
@@ -119,9 +121,11 @@ class Designer:
             fastest = spectral_radius(mild.filter.A)
             if fastest <= BRISK * pool.fastest:
                 break
-            slower = polished(pool, mild.filter, self.free("ABC"), fastest / SLOWER)
-            allowed = AFFORDABLE if fastest > EXTREME * pool.fastest else CLOSE
-            if slower.error > allowed * best.error or spectral_radius(slower.filter.A) > fastest / np.sqrt(SLOWER):
+            limit, allowed = fastest / SLOWER, CLOSE
+            if fastest > EXTREME * pool.fastest:
+                limit, allowed = max(limit, EXTREME * pool.fastest / OVERSHOOT), AFFORDABLE
+            slower = polished(pool, mild.filter, self.free("ABC"), limit)
+            if slower.error > allowed * best.error or spectral_radius(slower.filter.A) > np.sqrt(limit * fastest):
                 break
             mild = slower
         return mild

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 import pytest
+from scipy import linalg
 
 import surefilter as sf
 from surefilter.lti import H2, CurrentObserver, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
@@ -117,3 +118,22 @@ def test_bad_names_are_refused(keys, key, words):
     with pytest.raises(sf.InputError, match=words) as refusal:
         PLANT.replace(**keys)
     assert refusal.value.key == key
+
+
+@pytest.mark.slow
+def test_a_quarter_car_of_unknown_load(designed):
+    """Each bound is checked against the filter's error at frozen loads, from the equations of motion."""
+    design = designed("lti/quarter_car")
+    f, errors = design.filter, []
+    for mb in np.linspace(240, 400, 17):
+        force = np.array([16000, 1000, 0, -1000])
+        A = np.array([[0, 1, 0, -1], -force / mb, [0, 0, 0, 1], (force - [0, 0, 190000, 0]) / 60])
+        C, road = np.array([[1, 0, 0, 0], -force / mb]), np.array([0, 0, -1, 0])
+        loop = np.block([[A, np.zeros((4, 4))], [f.Bf @ C, f.Af]])
+        sensors = np.diag([0.001, 0.05]) ** 2 * 0.002
+        noise = linalg.block_diag(0.101 * np.outer(road, road), f.Bf @ sensors @ f.Bf.T)
+        error = np.hstack([np.eye(4)[1:3], -f.Cf])
+        errors.append(np.sqrt(np.diag(error @ linalg.solve_continuous_lyapunov(loop, -noise) @ error.T)))
+    for measure, worst in zip(("h2_z1", "h2_z2"), np.max(errors, axis=0), strict=True):
+        assert worst <= design.bounds[measure] <= 1.005 * worst
+    assert design.bounds["h2"] < 0.1 * design.baseline.bounds["h2"]

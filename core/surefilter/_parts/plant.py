@@ -49,6 +49,9 @@ class Plant(Part, TakesFormulas, ABC):
         object.__setattr__(changed, "_exact", exact)
         return changed
 
+    def __copy__(self) -> Self:
+        return self  # it is frozen, and its keys alone would lose its sizes and formulas
+
     @property
     def sizes(self) -> Mapping[str, int]:
         """The named sizes of its keys, such as sizes["n"]."""

@@ -63,7 +63,7 @@ class Table:
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
-        _assign(twin, {**values_of(self), "_formulas": formulas_of(self)})
+        _assign(twin, values_of(self))
         return twin
 
 

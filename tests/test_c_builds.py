@@ -8,7 +8,7 @@ import pytest
 
 import surefilter as sf
 from surefilter._design.result import runtime_of
-from surefilter.lti import StateSpace
+from surefilter.lti import FullOrder, StateSpace
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
 
@@ -72,6 +72,17 @@ def test_nan_is_a_missing_reading_as_in_run_even_with_fast_math(designed, tmp_pa
     expected = design.run(v[:, :p], t, u).z.ravel()
     found = output(tmp_path, STREAM, v, "-O2", "-ffast-math")
     np.testing.assert_allclose(found, expected, atol=1e-10 * np.abs(expected).max())
+
+
+def test_a_filter_for_an_uncertain_plant_reads_its_input_as_in_run(tmp_path):
+    plant = StateSpace(A=0.5, C=1, Q=1, R=0.1, Bu=1, Du=0.5, dt=1)
+    given = FullOrder(Af=0.1, Bf=[0.4, 0.8], Cf=0.2, Df=[0.8, -0.4], input_size=1)
+    design = sf.design(sf.Problem(plant, sf.Polytope(vertex=[{"A": 0.4}, {"A": 0.6}]), given), falsify=False)
+    design.export(tmp_path / "f.h", to="c")
+    v = np.array([[1, 2], [np.nan, 3], [4, np.nan]])
+    expected = [0, 0.2 * 2 + 0.8 - 1.2, 0.2 * 3 + 3.2 - 1.2]
+    np.testing.assert_allclose(output(tmp_path, STREAM, v), expected, atol=1e-14)
+    np.testing.assert_allclose(design.run(v[:, 0], u=v[:, 1]).z.ravel(), expected, atol=1e-14)
 
 
 def test_nan_is_a_missing_reading_in_a_grid(designed, tmp_path):

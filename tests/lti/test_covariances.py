@@ -89,6 +89,7 @@ def test_the_factor_is_stored_and_checked_again(tmp_path):
         ("F", [[0, 0, 0], [0, 1 - 1e-15, 0], [0, 0, 0.11]]),
         ("F", [[0, 0, 0], [0, 2, 0], [0, 0, 0]]),
         ("R", [[0.0100001]]),
+        ("R", [[0.0099999]]),
         ("N", [[0], [0.01]]),
         ("Q", [[1e-300, 0], [0, 1]]),
     ):
@@ -99,6 +100,9 @@ def test_the_factor_is_stored_and_checked_again(tmp_path):
 
 def test_other_covariances_get_their_own_factor():
     assert StateSpace(**SPRING).replace(R=4).F[2, 2] == pytest.approx(2)
+    rows = sf.sweep(sf.Problem(StateSpace(**SPRING)), {"plant.R": [0.001, 1]}, workers=1).rows
+    for row in rows:
+        assert row["h2"] == sf.design(StateSpace(**SPRING | {"R": row["plant.R"]})).bounds["h2"]
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from surefilter._tables.table import Table, table
 
@@ -13,7 +13,12 @@ if TYPE_CHECKING:
 
 @table()
 class Part(Table):
-    """One table of a problem file."""
+    """One table of a problem file.
+
+    `computed_keys` are worked out from the others if they are absent, so a sweep leaves them out.
+    """
+
+    computed_keys: ClassVar[tuple[str, ...]] = ()
 
     def check(self, problem: Problem) -> None:
         """Raise InputError if this part is wrong in a way that its keys alone cannot tell."""

@@ -57,8 +57,10 @@ def with_settings(problem: Problem, settings: Mapping[str, Any]) -> Problem:
         key = keys_of(type(getattr(problem, heading))).get(last) if not way else None
         holder[last] = _filled(key, holder.get(last), value) if key else value
     for heading, entries in tables.items():
+        part = getattr(problem, heading)
+        stale = [key for key in part.computed_keys if f"{heading}.{key}" not in settings]
         with under(heading):
-            tables[heading] = from_plain(type(getattr(problem, heading)), entries)
+            tables[heading] = from_plain(type(part), {key: value for key, value in entries.items() if key not in stale})
     return attrs.evolve(problem, **tables)
 
 

@@ -4,6 +4,7 @@ Floating point only proposes F. `covers` decides in rational arithmetic, wheneve
 The true noise is then F U w, for a unit w and some U of norm at most 1, so a bound for the noise F w holds for it too.
 """
 
+from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from surefilter.plugin import Array, InputError, exact_product, is_positive_definite, to_fractions
 
 MARGIN = 2.0**-40  # of each variance: above the rounding of a Cholesky factor, and below anything that shows in a bound
+MOST_EXCESS = Fraction(1, 2**38)
 
 
 def joint_covariance(Q: Array, R: Array, N: Array) -> Array:
@@ -25,7 +27,7 @@ def checked_factor(Q: Array, R: Array, N: Array, F: Array | None) -> Array:
     W = joint_covariance(Q, R, N)
     if F is not None:
         if not covers(F, W):
-            raise InputError("F F' does not cover the covariance [Q N; N' R]. Leave F out, and it is computed", "F")
+            raise InputError("F F' does not cover [Q N; N' R] closely. Leave F out, and it is computed", "F")
         return F
     if (F := _factor(W)) is not None:
         return F
@@ -36,7 +38,10 @@ def checked_factor(Q: Array, R: Array, N: Array, F: Array | None) -> Array:
 
 
 def covers(F: Array, W: Array) -> bool:
-    """Whether F F' > W on the rows that have a variance, and W and F are zero in the others."""
+    """Whether W < F F' < W + MOST_EXCESS diag W on the rows that have a variance, and W and F are zero in the others.
+
+    A bound rests on the first inequality. The second keeps an error that is attained with F true for W.
+    """
     return F.shape == W.shape and _covers(F.tobytes(), W.tobytes(), len(W))
 
 
@@ -47,7 +52,8 @@ def _covers(factor: bytes, covariance: bytes, size: int) -> bool:
     if W[~noisy].any() or F[~noisy].any():
         return False
     excess = exact_product(F[noisy], F[noisy].T) - to_fractions(W[np.ix_(noisy, noisy)])
-    return is_positive_definite(excess)
+    allowed = MOST_EXCESS * to_fractions(np.diag(W.diagonal()[noisy]))
+    return is_positive_definite(excess) and is_positive_definite(allowed - excess)
 
 
 def _factor(W: Array) -> Array | None:

@@ -45,6 +45,8 @@ class StateSpace(Plant):
     `readings`, `inputs` and `outputs` may name the entries of y, u and z, and `units` maps names to their units.
     """
 
+    computed_keys = ("F",)
+
     A: Array = matrix("n", "n")
     B: Array = matrix("n", "m", None)
     C: Array = matrix("p", "n")

@@ -156,8 +156,8 @@ class Parameters(Hull):
         for name, M in formulas_of(plant).items():
             numbers = np.vectorize(Fraction, otypes=[object])(np.nan_to_num(M.values))
             stacks[name] = np.tile(numbers, (weights.size, 1, 1))
-            for place, formula in M.entries():
-                stacks[name][:, *place] = values[formula].ravel()
+            for (i, j), formula in M.entries():
+                stacks[name][:, i, j] = values[formula].ravel()
         return weights, [{name: stack[a] for name, stack in stacks.items()} for a in range(weights.size)]
 
     def _covering(self, plant: Any, box: Box, splits: int) -> Iterator[dict[str, Array]]:

@@ -54,8 +54,8 @@ class FormulaMatrix:
     def at(self, parameters: Mapping[str, Any], batch: tuple[int, ...] = ()) -> Array:
         """The matrix in floating point. For parameters that are arrays of the shape `batch`, a stack of matrices."""
         M = np.tile(self.values, (*batch, 1, 1))
-        for place, formula in self.entries():
-            M[..., *place] = formula(**parameters)
+        for (i, j), formula in self.entries():
+            M[..., i, j] = formula(**parameters)
         return M
 
     def written(self) -> list[Any]:

@@ -17,7 +17,6 @@ from surefilter.plugin import Array
 SPENT = 0.8  # of the room below the level, on making P strict. The rest is for the interpolation of the variance
 ON_THE_DIAGONAL = 0.01  # of the Gramian, so that states which move together keep a margin between them
 UNDRIVEN = 1e-6  # of the level's square: what the margin of a state that nothing drives may cost
-EVENED = 0.02  # of the mean cost of a margin, added to each node's: where the noise vanishes, the margin stays finite
 
 
 class Unfit(Exception):
@@ -47,7 +46,7 @@ def variance_storage(systems: Systems, gamma: float, limit: float, *, is_trace: 
     W = _metric(systems, P0, gamma**2 / (systems.rate or 1))
     P1 = _solved(systems.observability(np.linalg.inv(W)))
     room = gamma**2 * np.eye(S.shape[-1]) - S
-    eps = SPENT / _cost(room, _variance(T(B) @ P1 @ B, is_trace))
+    eps = _margin(systems, W, SPENT, room, _variance(T(B) @ P1 @ B, is_trace), gamma)
     return Storage(P0 + eps[:, None, None] * P1, eps, W)
 
 
@@ -62,7 +61,7 @@ def gain_storage(systems: Systems, gamma: float) -> Storage:
     P1 = _solved(closed.observability(np.linalg.inv(W)))
     U = P1 @ B if systems.rate else T(closed.A) @ P1 @ B
     curvature = T(U) @ W @ U if systems.rate else T(U) @ W @ U + T(B) @ P1 @ B
-    eps = 0.5 / _cost(-M22, curvature)
+    eps = _margin(systems, W, 0.5, -M22, curvature, gamma)
     return Storage(P0 + eps[:, None, None] * P1, eps, W)
 
 
@@ -122,12 +121,15 @@ def _metric(systems: Systems, P0: Array, scale: float) -> Array:
     return symmetric(W + np.diag(np.where(added > 0, added, 1)))
 
 
-def _cost(room: Array, use: Array) -> Array:
-    """The share of the room that a unit of eps takes, at each node."""
-    mean = use.mean(axis=0)
-    if not mean.any():  # no noise reaches the state, so any margin is free
-        return np.ones(len(room))
-    return np.asarray(np.trace(np.linalg.solve(room, use + EVENED * mean), axis1=1, axis2=2))
+def _margin(systems: Systems, W: Array, share: float, room: Array, use: Array, gamma: float) -> Array:
+    """eps at each node, where eps `use` takes about this share of the room.
+
+    Where the noise vanishes a margin is free, and no polynomial could follow it. So it levels off at the size of the
+    inequality's own term C' C.
+    """
+    cost = np.trace(np.linalg.solve(room, use), axis1=1, axis2=2)
+    own = np.trace(systems.C @ W @ T(systems.C), axis1=1, axis2=2).mean() or gamma**2
+    return np.asarray(1 / (cost / share + 1 / own))
 
 
 def _lobatto(degree: int) -> Array:

@@ -55,7 +55,8 @@ class ErrorSystems:
     def __init__(self, problem: Problem, centre: Matrices) -> None:
         self.problem, self.hidden = problem, harmless_modes(problem)
         self.measure, self.is_transposed = problem.certificate.measure, theorem.is_transposed(problem)
-        self.sizes, self.rate = np.ones(problem.sizes["n"] + len(problem.filter.Af)), 0.0
+        self.sizes: Array = np.ones(problem.sizes["n"] + len(problem.filter.Af))
+        self.rate = 0.0
         middle = self._one(self.of(centre))
         self.sizes = 2.0 ** np.round(np.log2(middle.scales()[1]))
         if not problem.plant.discrete:
@@ -119,7 +120,8 @@ class CellTrials:
         first, *others = (M.degrees for M in theorem.line_degrees(self.systems.problem, self.loop, degrees))
         if self.systems.measure == "hinf":
             _, M12, M22 = storage.supply_blocks(systems, np.ones((len(found.P), 1, 1)), found.P, levels.gamma)
-            K = storage.fitted(-T(np.linalg.solve(M22, T(M12))), degrees, np.minimum(degrees, theorem.DEGREE_OF_K))
+            capped = [min(k, theorem.DEGREE_OF_K) for k in degrees]
+            K = storage.fitted(-T(np.linalg.solve(M22, T(M12))), degrees, capped)
             blame = self._blame(self._gain_line(P, K, metric, levels, first), first)
         else:
             M11 = storage.supply_blocks(*self._at(first, P), levels.gamma)[0]

@@ -203,8 +203,8 @@ def _plants(problem: Problem) -> list[StateSpace]:
     rng = np.random.default_rng(0)
     plants = [uncertainty.sample(plant, rng) for _ in range(DRAWN_PLANTS)]
     if isinstance(uncertainty, Parameters):
-        corners = np.unique(rng.integers(2, size=(2 * DRAWN_PLANTS, len(uncertainty.names))), axis=0)
-        plants += [plant.replace(**uncertainty.matrices(plant, corner)) for corner in corners]
+        ends = np.unique(rng.integers(2, size=(2 * DRAWN_PLANTS, len(uncertainty.names))), axis=0)
+        plants += [plant.replace(**uncertainty.matrices(plant, t)) for t in ends]
     elif isinstance(uncertainty, Hull):
         corners = np.eye(len(problem.vertices))
         chosen = rng.permutation(corners)[: 2 * DRAWN_PLANTS]

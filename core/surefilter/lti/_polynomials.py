@@ -40,7 +40,7 @@ class Polynomial:
         parts = {}
         for a in np.ndindex(*counts):
             integers, denominator = _over_one_denominator(coefficients[a])
-            factor = Fraction(1 if factors is None else factors[a])
+            factor = Fraction(1 if factors is None else factors.item(a))
             parts[a] = integers, factor / denominator
         denominator = math.lcm(*(factor.denominator for _, factor in parts.values()))
         c = np.empty(counts, dtype=object)

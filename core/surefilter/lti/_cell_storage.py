@@ -17,6 +17,7 @@ from surefilter.plugin import Array
 SPENT = 0.8  # of the room below the level, on making P strict. The rest is for the interpolation of the variance
 ON_THE_DIAGONAL = 0.01  # of the Gramian, so that states which move together keep a margin between them
 UNDRIVEN = 1e-6  # of the level's square: what the margin of a state that nothing drives may cost
+UNSEEN = 1e-9  # of the largest on P0's diagonal: below this an entry may be rounding
 
 
 class Unfit(Exception):
@@ -116,9 +117,8 @@ def _variance(S: Array, is_trace: bool) -> Array:
 def _metric(systems: Systems, P0: Array, scale: float) -> Array:
     """W: the mean controllability Gramian, made definite. `scale` is the size of W P0."""
     W, seen = _solved(systems.controllability()).mean(axis=0), P0.mean(axis=0).diagonal()
-    undriven = np.divide(UNDRIVEN * scale, seen, out=np.zeros(len(W)), where=seen > 0)
-    added = ON_THE_DIAGONAL * W.diagonal() + undriven
-    return symmetric(W + np.diag(np.where(added > 0, added, 1)))
+    undriven = UNDRIVEN * scale / (np.abs(seen) + UNSEEN * seen.max()) if seen.max() > 0 else 1
+    return symmetric(W + np.diag(ON_THE_DIAGONAL * W.diagonal() + undriven))
 
 
 def _margin(systems: Systems, W: Array, share: float, room: Array, use: Array, gamma: float) -> Array:

@@ -16,6 +16,7 @@ from surefilter.lti._system import System
 from surefilter.plugin import Array, Problem
 
 CLEARLY = 1e-3  # of the least margin at the nodes: what a coefficient must keep, against rounding
+MISFIT = 0.01  # of the margin: where the capped degree of K costs more, higher degrees of P seldom pass
 
 
 @attrs.frozen
@@ -47,6 +48,7 @@ class Trial:
     P: Array
     K: Array | None
     blame: Array | None
+    must_halve: bool = False  # no higher degree would help
 
 
 class ErrorSystems:
@@ -121,7 +123,10 @@ class CellTrials:
         if self.systems.measure == "hinf":
             _, M12, M22 = storage.supply_blocks(systems, np.ones((len(found.P), 1, 1)), found.P, levels.gamma)
             capped = [min(k, theorem.DEGREE_OF_K) for k in degrees]
-            K = storage.fitted(-T(np.linalg.solve(M22, T(M12))), degrees, capped)
+            ideal = -T(np.linalg.solve(M22, T(M12)))
+            K = storage.fitted(ideal, degrees, capped)
+            if (misfit := self._misfit(ideal, M22, found, degrees)).max() > MISFIT:
+                return Trial(P, K, misfit, must_halve=True)
             blame = self._blame(self._gain_line(P, K, metric, levels, first), first)
         else:
             M11 = storage.supply_blocks(*self._at(first, P), levels.gamma)[0]
@@ -132,6 +137,15 @@ class CellTrials:
         sizes = self.systems.sizes
         P = P * storage.binomials(P.shape) / np.outer(sizes, sizes)
         return Trial(P, None if K is None else K * storage.binomials(K.shape) / sizes[:, None], blame)
+
+    def _misfit(self, ideal: Array, M22: Array, found: storage.Storage, degrees: Sequence[int]) -> Array:
+        """For each side, the share of the margin that K loses by its capped degree along it."""
+        shares = np.zeros(self.sides)
+        for side in range(self.sides):
+            capped = [min(k, theorem.DEGREE_OF_K) if i == side else k for i, k in enumerate(degrees)]
+            miss = ideal - storage.evaluated(storage.fitted(ideal, degrees, capped), degrees)
+            shares[side] = (np.trace(-M22 @ T(miss) @ found.W @ miss, axis1=1, axis2=2) / found.eps).max()
+        return shares
 
     def _at(self, degrees: Sequence[int], P: Array) -> tuple[Systems, Array, Array]:
         """a, b, c and d, then q and P, at the nodes of these degrees."""

@@ -121,7 +121,7 @@ class Search:
         degrees = least if degrees is None else np.maximum(degrees, least)
         while (trial := self._attempt(trials, cube, box, degrees, levels)).blame is not None:
             side = int(trial.blame.argmax())
-            if not trial.blame.any() or degrees[side] >= HIGHEST_DEGREE:
+            if trial.must_halve or not trial.blame.any() or degrees[side] >= HIGHEST_DEGREE:
                 side = side if trial.blame.any() else _widest(box)
                 lower = degrees - 2 - (np.arange(len(degrees)) == side)
                 yield from self._halved(cube, box, side, lower, levels)

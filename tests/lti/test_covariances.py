@@ -132,7 +132,7 @@ def test_bad_covariances_are_refused(keys, key, words):
     ("uncertainty", "words"),
     [
         (sf.Polytope(vertex=[{"R": 0.01}, {"R": 1}]), "R must be the same"),
-        (sf.Polytope(vertex=[{"B": np.ones((2, 3))}]), "either by B and D"),
+        (sf.Polytope(vertex=[{"B": np.ones((2, 3))}]), r"uncertainty\.vertex\[1\]\.B.*either by B and D"),
         (NormBounded(H1=[0, 1], E2=[0, 1, 0]), "covariances do not fix"),
     ],
 )

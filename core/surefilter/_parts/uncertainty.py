@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -66,9 +66,15 @@ class Polytope(Hull):
 
     def vertices(self, plant: Any) -> Sequence[Any]:
         if self._latest.get("plant") is not plant:
-            self._latest.update(plant=plant, vertices=tuple(plant.replace(**row) for row in self.vertex))
+            self._latest.update(plant=plant, vertices=tuple(self._each_vertex(plant)))
         vertices: Sequence[Any] = self._latest["vertices"]
         return vertices
+
+    def _each_vertex(self, plant: Any) -> Iterator[Any]:
+        for number, row in enumerate(self.vertex, 1):
+            with under(f"vertex[{number}]"):
+                changed = plant.replace(**row)
+            yield changed
 
     @cached_property
     def _latest(self) -> dict[str, Any]:
@@ -78,5 +84,4 @@ class Polytope(Hull):
     def check(self, problem: Problem) -> None:
         if not any(self.vertex):
             raise InputError("no vertex gives a matrix. Give those that differ from the plant's", "vertex")
-        with under("vertex"):
-            self.vertices(problem.plant)
+        self.vertices(problem.plant)

@@ -19,6 +19,7 @@ from surefilter.plugin import (
     table,
     to_array,
     to_number,
+    under,
 )
 
 COVARIANCES = ("Q", "R", "N")
@@ -111,6 +112,9 @@ class StateSpace(Plant):
 
     def replace(self, **keys: Any) -> Self:
         """A copy with these keys changed. Other covariances get a factor of their own."""
+        if self.B is not None and "B" not in keys:
+            for name in (name for name in (*COVARIANCES, "G", "H", "F") if keys.get(name) is not None):
+                raise InputError("this plant gives its noise by B and D, and not by covariances. Change those", name)
         return super().replace(**{"F": None} | keys if keys.keys() & COVARIANCES else keys)
 
     def needs_opt_in(self) -> Mapping[str, str]:
@@ -119,8 +123,10 @@ class StateSpace(Plant):
     def check(self, problem: Problem) -> None:
         if self.Q is None or not isinstance(problem.uncertainty, Hull):
             return
+        with under("uncertainty"):
+            vertices = problem.vertices
         for name in (*COVARIANCES, "F"):
-            if any(not np.array_equal(getattr(vertex, name), getattr(self, name)) for vertex in problem.vertices):
+            if any(not np.array_equal(getattr(vertex, name), getattr(self, name)) for vertex in vertices):
                 raise InputError(
                     f"{name} must be the same for every plant of the set, since a mean of factors has less noise than "
                     "the mean of the covariances. Give the largest in [plant], or let G vary",

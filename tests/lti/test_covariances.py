@@ -157,3 +157,9 @@ def test_under_uncertainty_covariances_mean_the_same_as_their_factor(kind):
     )
     assert first.bounds == pytest.approx(second.bounds, rel=3e-3)
     assert sf.simulate(first).observed["hinf"] <= first.bounds["hinf"]
+
+
+def test_formulas_may_stand_in_the_matrix_by_which_the_noise_enters():
+    plant = StateSpace(A=-1, C=1, Q=1, R=1, G="k")
+    design = sf.design(sf.Problem(plant, sf.Parameters(range={"k": [1, 3]})))
+    assert design.floors["h2"] <= (10**0.5 - 1) ** 0.5 <= design.bounds["h2"] < 1.01 * design.floors["h2"]

@@ -34,7 +34,7 @@ def design_text(design: Record) -> str:
         "lower_bounds": design.lower_bounds,
         **_floor_entries(design),
         "baseline": design.baseline and attrs.asdict(design.baseline, recurse=False),
-        "only_recorded": ["lower_bounds", "worst_cases", "baseline"],
+        "only_recorded": _only_recorded(design),
         "guarantee": design.guarantee,
         "warnings": design.warnings,
         "worst_cases": {m: {"description": c.description, "details": c.details} for m, c in design.worst_cases.items()},
@@ -45,6 +45,14 @@ def design_text(design: Record) -> str:
     if design.floor_witnesses:
         document["floor_witnesses"] = design.floor_witnesses
     return _laid_out(plain(document), "") + "\n"
+
+
+def _only_recorded(design: Record) -> list[str]:
+    """The keys that `verify` does not prove. It makes the texts afresh, whatever the file says."""
+    keys = ["lower_bounds", "worst_cases", "baseline", "guarantee", "warnings"]
+    if design.floors:
+        keys += ["floor_claim"] if all(design.floors_proved.values()) else ["floors", "floor_claim"]
+    return keys
 
 
 def _floor_entries(design: Record) -> dict[str, Any]:

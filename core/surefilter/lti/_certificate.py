@@ -81,6 +81,7 @@ class Norm(Certificate):
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         if "splits" in unknown and isinstance(problem.filter, FullOrder):
+            theorem.require_own_analysis(problem, "splits")
             return [*by_cells(problem, unknown, self.measure, harmless_modes(problem)), *theorem.same_outputs(problem)]
         form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
         return [*form(problem, unknown), *theorem.same_outputs(problem)]
@@ -92,9 +93,10 @@ class Norm(Certificate):
         return floor_analysis(problem, unknown, self.measure)
 
     def floor_binds(self, problem: Problem) -> str:
-        filters = "stable linear time-invariant filter of any order"
+        filters = "stable, causal, linear time-invariant filter of any order"
         if problem.plant.discrete and not uses_present_reading(problem):
-            return f"{filters} that does not use the present reading y(k)"
+            present = "reading y(k) or input u(k)" if len(input_sizes(problem)) else "reading y(k)"
+            return f"{filters} that does not use the present {present}"
         return filters
 
     def floor_advice(self, problem: Problem, bounds: Mapping[str, float], floors: Mapping[str, float]) -> Iterable[str]:

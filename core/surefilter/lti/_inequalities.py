@@ -55,10 +55,19 @@ def loop_size(problem: Problem) -> int:
     return problem.sizes["q"] if isinstance(problem.uncertainty, NormBounded) else 0
 
 
-def fine(declare: Callable[..., Matrix], unknown: Unknowns, name: str, *shape: int) -> Matrix:
+def fine(problem: Problem, declare: Callable[..., Matrix], unknown: Unknowns, name: str, *shape: int) -> Matrix:
     """An unknown. Where float64 is too coarse for it, a witness gives it as the sum of two matrices."""
     M = declare(name, *shape)
-    return M + declare(f"{name}_low", *shape) if f"{name}_low" in unknown else M
+    if f"{name}_low" not in unknown:
+        return M
+    require_own_analysis(problem, f"{name}_low")
+    return M + declare(f"{name}_low", *shape)
+
+
+def require_own_analysis(problem: Problem, entry: str) -> None:
+    """A subclass may add lines about the matrix P. They would prove nothing if a witness changed what P stands for."""
+    if type(problem.certificate).analysis.__module__ != "surefilter.lti._certificate":
+        raise Unverified(f"{problem.certificate.kind} has an analysis of its own, so its witness cannot have '{entry}'")
 
 
 def dynamics(problem: Problem, plant: StateSpace) -> Matrix:
@@ -156,7 +165,7 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
 def one_matrix(problem: Problem, unknown: Unknowns) -> Lines:
     """One Lyapunov matrix for the whole set, so the plant may vary at any speed."""
     s, w, q = signals(s=order(problem), w=noise_size(problem), q=loop_size(problem))
-    P, eps1 = fine(unknown.symmetric, unknown, "P", len(s)), multiplier(problem, unknown, "eps1")
+    P, eps1 = fine(problem, unknown.symmetric, unknown, "P", len(s)), multiplier(problem, unknown, "eps1")
     yield from [eps1 >= 0] if len(q) else []
     for i, plant in enumerate(vertices(problem), 1):
         nxt, ez, p = closed_loop(problem, plant, s, w, q)
@@ -169,9 +178,9 @@ def slack(problem: Problem, unknown: Unknowns) -> Lines:
     if not is_constant_hull(problem):
         raise Unverified("a witness with slack variables proves a bound only for a constant polytope")
     s, w, a, q = signals(s=order(problem), w=noise_size(problem), a=order(problem), q=0)
-    N = fine(unknown.full, unknown, "N", *s.shape)
+    N = fine(problem, unknown.full, unknown, "N", *s.shape)
     for i, plant in enumerate(vertices(problem), 1):
-        P = fine(unknown.symmetric, unknown, f"P{i}", len(s))
+        P = fine(problem, unknown.symmetric, unknown, f"P{i}", len(s))
         nxt, ez, _ = closed_loop(problem, plant, s, w, q)
         yield dV(plant, s, a, P) + supply(problem, unknown, ez, w) + He(N.T @ (nxt - a)) < 0
         yield from output_bound(problem, unknown, i, plant, P)
@@ -189,7 +198,7 @@ def covariance(problem: Problem, unknown: Unknowns) -> Lines:
     if problem.uncertainty is not None or problem.certificate.measure == "hinf":
         raise Unverified("a covariance proves only h2 and energy_to_peak of a nominal plant")
     Ac, Bc, Cc, Dc = error_system(problem)
-    Q = fine(unknown.symmetric, unknown, "Q", len(Ac))
+    Q = fine(problem, unknown.symmetric, unknown, "Q", len(Ac))
     Z, lines = output_covariance(problem, unknown, 1)
     yield Q > 0
     yield (sq(Ac.T, Q) - Q if problem.plant.discrete else He(Ac @ Q)) + sq(Bc.T) < 0

@@ -86,7 +86,7 @@ class StateSpace(Plant):
             "F": checked_factor(self.Q, self.R, N, self.F),
         }
         for name, M in completed.items():
-            object.__setattr__(self, name, to_array(M))
+            object.__setattr__(self, name, M if M is getattr(self, name) else to_array(M))  # G may hold formulas
         object.__setattr__(self, "D", None)  # which was filled with zeros, and is again when F sets the size of w
         super().__attrs_post_init__()
         object.__setattr__(self, "D", None)

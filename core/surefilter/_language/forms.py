@@ -107,6 +107,8 @@ def block(rows: Sequence[Sequence[Operand]]) -> Matrix:
 def blockdiag(*parts: Operand) -> Matrix:
     """The block-diagonal matrix of `parts`."""
     matrices = [_affine(part) for part in parts]
+    if len(matrices) == 1:  # `block` would take it for a lower triangle
+        return matrices[0]
     symmetric = all(M._symmetric for M in matrices)
     after = [0 if symmetric else len(matrices) - 1 - i for i in range(len(matrices))]
     return block([[*[0] * i, M, *[0] * after[i]] for i, M in enumerate(matrices)])

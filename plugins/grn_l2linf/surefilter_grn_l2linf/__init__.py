@@ -4,13 +4,13 @@ from pathlib import Path
 
 from surefilter.plugin import Published, hookimpl
 from surefilter_grn_l2linf._certificate import Krasovskii
-from surefilter_grn_l2linf._filter import FullOrder
+from surefilter_grn_l2linf._filter import FullOrder, Joint
 from surefilter_grn_l2linf._plant import Hill, Sector
 from surefilter_grn_l2linf._published import FIGURES
 from surefilter_grn_l2linf._simulator import NetworkSimulator
 from surefilter_grn_l2linf._uncertainty import NormBounded
 
-__all__ = ["FullOrder", "Hill", "Krasovskii", "NetworkSimulator", "NormBounded", "Sector"]
+__all__ = ["FullOrder", "Hill", "Joint", "Krasovskii", "NetworkSimulator", "NormBounded", "Sector"]
 
 
 @hookimpl
@@ -25,7 +25,7 @@ def surefilter_uncertainties() -> list[type]:
 
 @hookimpl
 def surefilter_filters() -> list[type]:
-    return [FullOrder]
+    return [FullOrder, Joint]
 
 
 @hookimpl

@@ -14,9 +14,9 @@ from surefilter.plugin import (
     integer,
     table,
 )
-from surefilter_grn_l2linf import _inequalities as theorem
+from surefilter_grn_l2linf import _inequalities, _synthesis
 from surefilter_grn_l2linf._designing import search
-from surefilter_grn_l2linf._filter import FullOrder
+from surefilter_grn_l2linf._filter import FullOrder, Joint
 from surefilter_grn_l2linf._plant import Hill, Network
 from surefilter_grn_l2linf._uncertainty import NormBounded
 from surefilter_grn_l2linf._words import blind_halves, covered
@@ -33,24 +33,27 @@ class Krasovskii(Certificate):
 
     plants = (Network,)
     uncertainties = (NormBounded,)
-    filters = (FullOrder,)
+    filters = (FullOrder, Joint)
 
     method: str = choice("segments", "paper")
     r: int = integer(1, at_least=1, at_most=10)
 
     def check(self, problem: Problem) -> None:
+        if self.method == "paper" and isinstance(problem.filter, Joint):
+            cure = 'Leave this key out, or use the filter "grn_l2linf.full_order"'
+            raise InputError(f"the paper's method has no joint filter. {cure}", "method")
         slacks = 2 * self.r * ((self.r + 1) * problem.sizes["n"]) ** 2
         if self.method != "paper" and slacks > MOST_SLACKS:
             raise InputError(f"these segments need {slacks} unknowns, and the limit is {MOST_SLACKS}. Use fewer", "r")
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
-        return theorem.analysis(problem, unknown)
+        return _inequalities.as_witnessed(problem, unknown)
 
     def synthesis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
-        return theorem.synthesis(problem, unknown)
+        return _synthesis.synthesis(problem, unknown)
 
     def recover(self, problem: Problem, solution: Mapping[str, Any]) -> Mapping[str, Any]:
-        return theorem.recover(problem, solution)
+        return _synthesis.recover(problem, solution)
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         return search(problem, solver)
@@ -62,7 +65,8 @@ class Krasovskii(Certificate):
         )
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
-        yield from blind_halves(problem.plant)
+        if isinstance(problem.filter, FullOrder):
+            yield from blind_halves(problem)
         if isinstance(problem.plant, Hill):
             m, p = (", ".join(f"{x:.5g}" for x in half) for half in np.split(problem.plant.equilibrium(), 2))
             yield (

@@ -41,6 +41,12 @@ def steepest_chords(plant: Hill, box: Interval) -> Array:
     return _rounded_up(chords_in_p.hi)
 
 
+def largest_slopes(plant: Hill) -> Array:
+    """For each gene, a bound on df/dp over all p."""
+    slopes_in_s = [float(LARGEST_SLOPE.enclose(H=Interval(hill)).hi) for hill in plant.hill]
+    return _rounded_up((Interval(slopes_in_s) / plant.threshold).hi)
+
+
 def _rounded_up(values: Array) -> Array:
     """To KEPT_BITS significant bits."""
     fraction, exponent = np.frexp(values)
@@ -62,9 +68,9 @@ def _steepest_chord(s: Interval, hill: float) -> float:
         bounds.append(height / (s - inflection))
 
     # 3. Let t lie across the inflection from s, and let the tangent at t be as steep as the chord from s to t, or
-    # steeper. Draw a line of the tangent's slope through (s, f(s)). The curve is steeper than the line on one
-    # interval only, which ends at t, and by t it has not made up what it lost. So it crosses the line at s alone,
-    # and no chord through s is steeper than the tangent.
+    # steeper. Take s < t; otherwise mirror the argument. Draw a line of the tangent's slope through (s, f(s)). Then
+    # f less the line falls, rises until t, and falls again. It is 0 at s and <= 0 at t, so it is >= 0 left of s and
+    # <= 0 right of s. That is, no chord through s is steeper than the tangent.
     t = Interval(_proposed_tangent_point(float(s.hi), float(inflection.hi), hill))
     on_opposite_sides = ((s - inflection) * (t - inflection)).hi < 0
     if on_opposite_sides:

@@ -1,9 +1,12 @@
 """Which inequalities to solve, and which of the filters to keep."""
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
 import attrs
+import numpy as np
 from scipy.linalg import block_diag
 
 from surefilter.plugin import (
@@ -15,30 +18,34 @@ from surefilter.plugin import (
     barely_decays,
     best_design,
     mildest_design,
+    seconds_left,
     spectral_radius,
 )
-from surefilter_grn_l2linf import _inequalities as theorem
 from surefilter_grn_l2linf._falsifier import rough_error
-from surefilter_grn_l2linf._filter import FullOrder
+from surefilter_grn_l2linf._filter import FullOrder, Joint
+from surefilter_grn_l2linf._inequalities import analysis
+from surefilter_grn_l2linf._signals import is_paper
+from surefilter_grn_l2linf._synthesis import recover, synthesis
 from surefilter_grn_l2linf._words import is_slow, no_solution, require_stable, too_hard
 
 WIDE_GAP = 3  # of a bound over a rough attained error. The theorem's own caution often explains a smaller one
+WORTHWHILE = 0.99  # alpha is halved or doubled again if the last step took the bound below this share
+MOST_DOUBLINGS = 3  # of alpha from its first guess, and as many halvings
 
 
 def search(problem: Problem, solver: Solver) -> Proof:
     require_stable(problem.plant)
-    is_paper = theorem.is_paper(problem)
-    if is_paper and not _has_slow_delays(problem):
+    if is_paper(problem) and not _has_slow_delays(problem):
         raise Infeasible(
             "the paper's condition has no solution unless tau1_rate and tau2_rate are below 1. "
             "Give them, or use the default method"
         )
     try:
-        if problem.filter.given:
-            return solver.certify(problem, theorem.analysis)
-        return _synthesised(problem, solver) if is_paper else _designed(problem, solver)
+        if is_paper(problem):
+            return _analysed(problem, solver) if problem.filter.given else _synthesised(problem, solver)
+        return _best_analysis(problem, solver) if problem.filter.given else _designed(problem, solver)
     except Infeasible:
-        if problem.filter.given and not is_paper and _network_has_certificate(problem, solver):
+        if problem.filter.given and not is_paper(problem) and _network_has_certificate(problem, solver):
             raise too_hard() from None
         raise no_solution(problem) from None
 
@@ -46,7 +53,7 @@ def search(problem: Problem, solver: Solver) -> Proof:
 def _network_has_certificate(problem: Problem, solver: Solver) -> bool:
     """If estimating zero has one, so has every stable filter, since it does not act on the network."""
     with suppress(Infeasible, Unverified):
-        _estimating_zero(problem, solver)
+        _analysed(_estimating_zero(problem), solver)
         return True
     return False
 
@@ -54,34 +61,100 @@ def _network_has_certificate(problem: Problem, solver: Solver) -> bool:
 def _designed(problem: Problem, solver: Solver) -> Proof:
     """The default design: no worse than its rivals, and no faster than it need be."""
 
+    def own(*, centred: bool = False) -> Proof:
+        return _over_alphas(partial(_synthesised, problem, solver, centred=centred), _first_alpha(problem))
+
     def is_loose(proof: Proof) -> bool:
         is_stiff = barely_decays(-block_diag(problem.plant.A1, problem.plant.A2))
-        return is_stiff or proof.bounds["energy_to_peak"] > WIDE_GAP * rough_error(proof.problem)
+        return is_stiff or _bound(proof) > WIDE_GAP * rough_error(proof.problem)
 
-    def limited(speed: float) -> Proof:
-        return solver.best(partial(_synthesised, problem, solver, speed, centred=centred) for centred in (False, True))
-
-    zero = partial(_estimating_zero, problem, solver)
-    rivals = [partial(_synthesised, problem, solver, centred=True), zero]
+    zero = partial(_best_analysis, _estimating_zero(problem), solver)
+    rivals = [partial(own, centred=True), zero]
     if _has_slow_delays(problem):
         rivals.append(partial(_with_papers_filter, problem, solver))
-    best = best_design(partial(_synthesised, problem, solver), rivals, is_loose=is_loose)
+    best = best_design(own, rivals, is_loose=is_loose)
+    alpha = best.witness["alpha"].item() if "alpha" in best.witness else 0
+
+    def limited(speed: float) -> Proof:
+        attempt = partial(_synthesised, problem, solver, alpha, speed=speed)
+        return solver.best(partial(attempt, centred=centred) for centred in (False, True))
+
     _, plant_rate = problem.plant.rates()
     return mildest_design(best, limited, fastest_pole=_fastest_pole, plant_rate=plant_rate, without_gain=zero)
 
 
-def _synthesised(problem: Problem, solver: Solver, speed: float | None = None, *, centred: bool = False) -> Proof:
-    synthesis = partial(theorem.synthesis, speed=speed, centred=centred)
-    return solver.certify(problem, synthesis, partial(theorem.recover, centred=centred))
+def _over_alphas(attempt: Callable[[float], Proof], guess: float) -> Proof:
+    """The best proof over the rate alpha: at 0, at the guess and half of it, and then onward while that pays.
+
+    If there is none at 0, the network's own inequality fails, and every alpha needs that.
+    """
+    proofs = [attempt(0)]
+
+    def bound_at(doublings: int) -> float:
+        if seconds_left():
+            with suppress(Infeasible, Unverified):
+                proofs.append(attempt(guess * 2.0**doublings))
+                return _bound(proofs[-1])
+        return math.inf
+
+    at_guess, at_half = bound_at(0), bound_at(-1)
+    if at_guess < at_half:
+        last, onward = at_guess, range(1, MOST_DOUBLINGS + 1)
+    else:
+        last, onward = at_half, range(-2, -MOST_DOUBLINGS - 1, -1)
+    for doublings in onward:
+        bound = bound_at(doublings)
+        if not bound < WORTHWHILE * last:
+            break
+        last = bound
+    return min(proofs, key=_bound)
 
 
-def _estimating_zero(problem: Problem, solver: Solver) -> Proof:
-    return solver.certify(attrs.evolve(problem, filter=FullOrder().zero(problem)), theorem.analysis)
+def _first_alpha(problem: Problem) -> float:
+    slow, fast = problem.plant.rates()
+    guess = math.sqrt(2 * slow) * math.sqrt(fast)
+    if not problem.filter.given:
+        return guess
+    # A square of the filter's state decays at twice the filter's rate, and alpha must stay below that.
+    Af, _, _ = problem.filter.joined()
+    return min(guess, float(np.abs(np.linalg.eigvals(Af).real).min()))
+
+
+def _synthesised(
+    problem: Problem, solver: Solver, alpha: float = 0, *, speed: float | None = None, centred: bool = False
+) -> Proof:
+    theorem = partial(synthesis, alpha=alpha, speed=speed, centred=centred)
+    return solver.certify(problem, theorem, lambda _, found: recover(problem, found, centred=centred) | _rate(alpha))
+
+
+def _analysed(problem: Problem, solver: Solver, alpha: float = 0) -> Proof:
+    return solver.certify(problem, partial(analysis, alpha=alpha), lambda *_: _rate(alpha))
+
+
+def _rate(alpha: float) -> dict[str, float]:
+    """The witness's entry for alpha."""
+    return {"alpha": alpha} if alpha else {}
+
+
+def _best_analysis(problem: Problem, solver: Solver) -> Proof:
+    return _over_alphas(partial(_analysed, problem, solver), _first_alpha(problem))
+
+
+def _estimating_zero(problem: Problem) -> Problem:
+    return attrs.evolve(problem, filter=problem.filter.zero(problem))
 
 
 def _with_papers_filter(problem: Problem, solver: Solver) -> Proof:
-    papers = _synthesised(attrs.evolve(problem, certificate=problem.certificate.replace(method="paper")), solver)
-    return solver.certify(attrs.evolve(problem, filter=papers.problem.filter), theorem.analysis)
+    by_paper = attrs.evolve(problem, filter=FullOrder(), certificate=problem.certificate.replace(method="paper"))
+    papers = _synthesised(by_paper, solver).problem.filter
+    if isinstance(problem.filter, Joint):
+        Af, Bf, Hf = papers.joined()
+        papers = Joint(Af=Af, Bf=Bf, Hf=Hf)
+    return _best_analysis(attrs.evolve(problem, filter=papers), solver)
+
+
+def _bound(proof: Proof) -> float:
+    return proof.bounds["energy_to_peak"]
 
 
 def _has_slow_delays(problem: Problem) -> bool:

@@ -5,16 +5,18 @@ the delays and the regulation's slopes are constant. (For Hill curves the slopes
 the case is the limit of small inputs.) Network and filter are then one linear Ito equation, a `Loop`, whose
 second moments can be computed without simulation.
 
-`Search` picks the cases, and three kinds of input are tried on them:
+`Search` picks the cases, and four kinds of input are tried on them:
 
     exponentials    a sum of rising exponentials, with the worst coefficients
     pulse           an ever shorter pulse
     matched         the impulse response, played backwards
+    watching        a kick, and then a feedback of the state, which profits from the noise so far
 
 Each value is the error of one admissible network under one admissible input, or a limit of such errors. That is
 why it is attained: the true worst case cannot be smaller, however well or badly the search did. The arithmetic is
-floating point, so each value is lowered by an estimate of its numerical error. Delays and Deltas that vary in
-time are not tried, so a gap to the certified bound may remain.
+floating point, so each value is lowered by an estimate of its numerical error. For `watching` that is the error of
+a time step, and the value comes with the best of the others as its fallback. Delays and Deltas that vary in time are
+not tried, so a gap to the certified bound may remain.
 """
 
 import math
@@ -33,19 +35,31 @@ from surefilter.plugin import (
     spectral_radius,
     unstable_root,
 )
+from surefilter_grn_l2linf._kinks import has_kink, off_the_kinks
 from surefilter_grn_l2linf._moments import Loop, Moments
 from surefilter_grn_l2linf._response import Response
 from surefilter_grn_l2linf._search import Case, Search, distinct
+from surefilter_grn_l2linf._watching import watched
 
 FINE, FINER = 0.3, 0.15  # two spacings of log-frequencies, whose results differ by about the quadrature's error
 SAFETY = 10  # times that difference is taken off a result
 ROUNDING = 1e-6  # the share of a squared error that is given up for rounding
 
 
-def is_linear_in_the_small(problem: Problem) -> bool:
-    """False if a Hill curve that acts on the network has a kink at the equilibrium. Then no case is attained."""
-    kinked = problem.plant.kinked_genes()
-    return not (problem.plant.B[:, kinked].any() or problem.uncertainty.H2[:, kinked].any())
+def attained(problem: Problem) -> WorstCase | None:
+    """The worst case. Small signals see no linear network through a kink, so it must leave any kink at rest."""
+    if not has_kink(problem):
+        return worst_case(problem)
+    if (smooth := off_the_kinks(problem)) is None:
+        return None
+
+    def explained(found: WorstCase) -> WorstCase:
+        description = f"{found.description}. It leaves the proteins that are zero at rest"
+        details = {**found.details, "input_basis": smooth.basis}
+        return WorstCase(found.value, description, details, found.fallback and explained(found.fallback))
+
+    found = worst_case(smooth.problem)
+    return explained(found) if found.value else None
 
 
 def rough_error(problem: Problem) -> float:
@@ -69,10 +83,22 @@ def worst_case(problem: Problem) -> WorstCase:
         loop = search.loop(case)
         found.append(pulse(case, loop))
         found.append(matched(case, loop))
-    steepest_and_latest = starts[0]
+    steepest_and_latest = starts[0]  # `Search.starts` puts the steepest slopes and the longest delays first
     for case in in_time([best, steepest_and_latest]):
         found.extend(instabilities(case, search.loop(case)))
-    return max(found, key=_value_or_zero)
+    blind = max(found, key=_value_or_zero)
+    return watching(search, [best, *(summit.case for summit in summits)], blind)
+
+
+def watching(search: Search, cases: list[Case], blind: WorstCase) -> WorstCase:
+    """The error under an input that depends on the noise so far, if it beats the `blind` one, which does not."""
+    undelayed = [attrs.evolve(case, tau1=0.0, tau2=0.0) for case in cases]
+    found = watched(search, distinct([*cases, *undelayed]), blind.value)
+    if found is None:
+        return blind
+    cause = "an input that watches the noise (extrapolated from two time steps)"
+    report = _attained(found.case, found.value**2, cause, step=found.step, horizon=found.horizon)
+    return attrs.evolve(report, fallback=blind)
 
 
 def exponentials(case: Case, loop: Loop, rates: Array) -> WorstCase:

@@ -8,6 +8,9 @@ H >= 1 is its Hill coefficient. An equilibrium x = (m, p) of n genes is a zero o
 The certificate's sector is derived from the box, so this is trusted code. It is sound because floating point only
 proposes a point. Krawczyk's test, in intervals that are rounded outward, then proves that a box near that point
 holds a zero. A poor proposal can make the test fail, but cannot make it pass wrongly.
+
+Species that nothing switches on are exactly zero, and are left out of the test. It could fail on them, since a curve
+with H = 1 has a kink at zero.
 """
 
 from __future__ import annotations
@@ -49,13 +52,14 @@ def equilibrium(plant: Hill) -> Interval:
     """A box of the shape (2n,) that holds an equilibrium (m, p). A certificate shows that there is no other."""
     try:
         with np.errstate(all="ignore"):
-            box = _proved_box(plant, _proposed_equilibrium(plant))
+            on = _switched_on(plant)
+            box = _proved_box(plant, _proposed_equilibrium(plant, on), on)
     except (np.linalg.LinAlgError, OutOfDomain):
         box = None
     if box is None:
         raise InputError(
             "no isolated equilibrium was found. Check that A1 and A2 make every species decay, and that the "
-            "network is neither at a bifurcation nor has a gene that only a basal rate could switch on",
+            "network is not at a bifurcation",
             "B0",
         )
     n = len(plant.B0)
@@ -75,7 +79,20 @@ def kinked_genes(plant: Hill, box: Interval) -> list[int]:
     return np.flatnonzero((proteins.lo <= 0) & is_steep).tolist()
 
 
-def _proposed_equilibrium(plant: Hill) -> Array:
+def reached(links: Array, sources: Array) -> Array:
+    """The `sources`, and all that a chain of links leads to from them. links[i, j] leads from j to i. All are bool."""
+    for _ in sources:
+        sources = sources | links[:, sources].any(axis=1)
+    return sources
+
+
+def _switched_on(plant: Hill) -> Array:
+    """Which of (m, p) a basal rate reaches. The drift of the others is exactly zero while they are all zero."""
+    links = np.block([[plant.A1, plant.B], [plant.D, plant.A2]]) != 0
+    return reached(links, np.append(plant.B0, np.zeros_like(plant.B0)) != 0)
+
+
+def _proposed_equilibrium(plant: Hill, on: Array) -> Array:
     """A guess at (m, p), which is not trusted.
 
     At an equilibrium both m and s = p / threshold are linear in (f(s), 1). That leaves n equations in s.
@@ -85,6 +102,7 @@ def _proposed_equilibrium(plant: Hill) -> Array:
     n, H = len(plant.B0), plant.hill
     to_m = np.linalg.solve(plant.A1, np.column_stack([plant.B, plant.B0]))  # (n, n + 1)
     to_s = np.linalg.solve(plant.A2, plant.D @ to_m) / plant.threshold[:, None]  # (n, n + 1)
+    to_s[~on[n:]] = 0
 
     def curves_and_one(s: Array) -> Array:
         return np.append(curve(s, H), 1)
@@ -108,7 +126,7 @@ def _proposed_equilibrium(plant: Hill) -> Array:
     return np.vstack([to_m, to_p]) @ curves_and_one(s)
 
 
-def _proved_box(plant: Hill, x: Array) -> Interval | None:
+def _proved_box(plant: Hill, x: Array, on: Array) -> Interval | None:
     """A box near x that holds a zero of the drift, or None if Krawczyk's test does not show one.
 
     Take any matrix Y and a box Z about 0, and let J enclose the drift's Jacobian on x + Z. By the mean value
@@ -118,8 +136,12 @@ def _proved_box(plant: Hill, x: Array) -> Interval | None:
 
     If K lies in the interior of Z, then Y is invertible and the map has a fixed point (Brouwer's theorem). So the
     drift has a zero in x + K. K is smallest when Y is about the inverse of the Jacobian.
+
+    The species that are not `on` are held at zero. So the drift, Z and K have rows for the others alone.
     """
     n = len(plant.B0)
+    x = np.where(on, x, 0)
+    into_all = np.eye(2 * n)[:, on]
     # drift(x) = A x + B f + basal
     zero = np.zeros_like(plant.B)
     A = np.block([[-plant.A1, zero], [plant.D, -plant.A2]])  # (2n, 2n)
@@ -129,10 +151,10 @@ def _proved_box(plant: Hill, x: Array) -> Interval | None:
 
     def jacobian(box: Interval) -> Interval:
         slopes = _for_each_gene(SLOPE, plant, box) / plant.threshold
-        return A + _product(B * slopes, picks_p)
+        return (A + _product(B * slopes, picks_p))[np.ix_(on, on)]
 
     f = _for_each_gene(CURVE, plant, Interval(x))
-    drift = _product(A, x[:, None]) + _product(B, f[:, None]) + basal[:, None]  # a column, as are Z and K
+    drift = (_product(A, x[:, None]) + _product(B, f[:, None]) + basal[:, None])[on]  # a column, as are Z and K
     if not drift.magnitude.any():  # x is an equilibrium exactly
         return Interval(x)
 
@@ -142,10 +164,10 @@ def _proved_box(plant: Hill, x: Array) -> Interval | None:
     for _ in range(MOST_INFLATIONS):
         radius = 2 * K.magnitude + LEAST_RADIUS
         Z = Interval(-radius, radius)
-        J = jacobian(x + Z[:, 0])
-        K = newton_step + _product(np.eye(2 * n) - _product(Y, J), Z)
+        J = jacobian(x + _product(into_all, Z)[:, 0])
+        K = newton_step + _product(np.eye(len(Y)) - _product(Y, J), Z)
         if (K.magnitude < radius).all():
-            return x + K[:, 0]
+            return x + _product(into_all, K)[:, 0]
     return None
 
 

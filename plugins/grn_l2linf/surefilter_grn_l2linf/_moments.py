@@ -12,7 +12,8 @@ adds trace(Pi N) to E|e(0)|^2, where Pi solves the linear equation
 
     Pi = backward(H' H + sum of E_k' Pi E_k).
 
-E_k acts on the n entries of x_k alone, so the equation has only 2 n^2 unknowns: the matrices V_k = E_k' Pi E_k.
+E_k acts on the n entries of one species alone, so the equation has only 2 n^2 unknowns: the matrices V_k = E_k' Pi E_k.
+Its solution is the sum of the passes only if the spectral radius of one pass, `Moments.feedback`, is below 1.
 """
 
 import math
@@ -35,8 +36,8 @@ class Loop:
 
         dx = (sum of A_i x(t - tau_i) + B u) dt + sum of (E_k x_k + Ev_k u) dw_k,      e = H x.
 
-    x has 4n entries: the mRNA x_0 (n), the protein x_1 (n) and the filter's state (2n). x_0 and x_1 are called
-    the two species. Each has a Brownian motion of its own.
+    x has 4n entries: the mRNA x_m (n), the protein x_p (n) and the filter's state (2n). x_m and x_p are called
+    the two species, and k is m or p. Each has a Brownian motion of its own.
     """
 
     A: Array  # (3, 4n, 4n)
@@ -66,12 +67,12 @@ class Loop:
         return np.exp(-np.outer(self.tau, s))
 
     def species_rows(self, x: Array) -> Array:
-        """The rows of x_0 and of x_1: from (..., 4n, columns) to (..., 2, n, columns)."""
+        """The rows of x_m and of x_p: from (..., 4n, columns) to (..., 2, n, columns)."""
         n = self.genes
         return np.stack([x[..., :n, :], x[..., n : 2 * n, :]], axis=-3)
 
     def species_blocks(self, X: Array) -> Array:
-        """The diagonal blocks of x_0 and of x_1: from (4n, 4n) to (2, n, n)."""
+        """The diagonal blocks of x_m and of x_p: from (4n, 4n) to (2, n, n)."""
         n = self.genes
         return np.array([X[:n, :n], X[n : 2 * n, n : 2 * n]])
 
@@ -127,7 +128,7 @@ class Moments:
 
     @cached_property
     def feedback(self) -> Array:
-        """One pass through the noise: the map from (V_0, V_1) to the E_k' backward(diag(V_0, V_1, 0)) E_k.
+        """One pass through the noise: the map from (V_m, V_p) to the E_k' backward(diag(V_m, V_p, 0)) E_k.
 
         It is a (2 n^2, 2 n^2) matrix on the flattened V_k. With G_kl for the rows of species l in R E_k,
 
@@ -148,7 +149,7 @@ class Moments:
 
     @cached_property
     def W(self) -> Array:
-        """H' H + diag(V_0, V_1, 0), as (4n, 4n): what the state costs as error, and by the noise that it drives."""
+        """H' H + diag(V_m, V_p, 0), as (4n, 4n): what the state costs as error, and by the noise that it drives."""
         E, H, n = self.loop.E, self.loop.H, self.loop.genes
         first_pass = E.mT @ self.gramian(H @ self.quadrature.R) @ E
         V = _all_passes(self.feedback, first_pass)
@@ -182,6 +183,9 @@ class Moments:
 
 
 def _all_passes(feedback: Array, first_pass: Array) -> Array:
-    """(I + feedback + feedback^2 + ...) applied to `first_pass`, which is (2, n, n)."""
+    """(I + feedback + feedback^2 + ...) applied to `first_pass`, which is (2, n, n).
+
+    The sum is (I - feedback)^-1 only if the feedback's spectral radius is below 1, as it is for a certified loop.
+    """
     total = np.linalg.solve(np.eye(first_pass.size) - feedback, first_pass.ravel())
     return total.reshape(first_pass.shape)

@@ -17,7 +17,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_grn_l2linf import _hill
-from surefilter_grn_l2linf._chords import steepest_chords
+from surefilter_grn_l2linf._chords import largest_slopes, steepest_chords
 from surefilter_grn_l2linf._sector import require_in_sector
 
 MOST_GENES = 20  # the unknowns number about 28 n^2
@@ -177,6 +177,7 @@ class Hill(Network):
         box = _hill.equilibrium(self)
         object.__setattr__(self, "_centre", (box.lo + box.hi) / 2)
         object.__setattr__(self, "_chords", steepest_chords(self, box))
+        object.__setattr__(self, "_slopes", largest_slopes(self))
         object.__setattr__(self, "_kinked", _hill.kinked_genes(self, box))
 
     def kinked_genes(self) -> list[int]:
@@ -187,6 +188,10 @@ class Hill(Network):
 
     def sector(self) -> tuple[Array, Array]:
         return np.zeros(len(self.B0)), np.array(self._chords)
+
+    def largest_slopes(self) -> Array:
+        """For each gene, a proved bound on the slope of its curve. It is at least the sector's upper end."""
+        return np.array(self._slopes)
 
     def gains(self) -> tuple[Array, Array]:
         """Only the small-signal limit is a linear network, and only if no gene is at a kink."""

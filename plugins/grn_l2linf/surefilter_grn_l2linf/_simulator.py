@@ -22,7 +22,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_grn_l2linf._coefficients import coefficients
-from surefilter_grn_l2linf._falsifier import is_linear_in_the_small, worst_case
+from surefilter_grn_l2linf._falsifier import attained
 from surefilter_grn_l2linf._plant import Hill, Network
 
 TOLERANCE = 1e-9
@@ -115,9 +115,8 @@ class NetworkSimulator(MonteCarlo):
             yield f"A concentration is negative in {100 * share:.3g} % of the samples. The model allows that."
 
     def falsify(self, problem: Problem, measures: Iterable[str]) -> Mapping[str, WorstCase]:
-        if not is_linear_in_the_small(problem):
-            return {}
-        return {"energy_to_peak": worst_case(problem)}
+        found = attained(problem)
+        return {} if found is None else {"energy_to_peak": found}
 
 
 def settling_time(problem: Problem) -> float:

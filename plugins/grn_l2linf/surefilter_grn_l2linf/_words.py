@@ -8,7 +8,10 @@ import numpy as np
 from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_root
 from surefilter_grn_l2linf._plant import Hill
 
-ONE_EQUILIBRIUM = "This family needs one equilibrium that attracts every start, unlike a switch or an oscillator"
+ONE_EQUILIBRIUM = (
+    "This family needs one equilibrium that attracts every start. For a switch or an oscillator, see the family "
+    "`equations`"
+)
 
 
 def is_slow(rate: float | None) -> bool:
@@ -35,14 +38,18 @@ def covered(problem: Problem) -> str:
     return ", ".join(clauses)
 
 
-def blind_halves(plant: Any) -> Iterator[str]:
-    """A warning for each half of the filter that is to estimate something, but has no sensor of its own."""
+def blind_halves(problem: Problem) -> Iterator[str]:
+    """A warning for each half of a filter that is to estimate something, but has no sensor of its own."""
+    plant = problem.plant
+    cure = 'A filter of the kind "grn_l2linf.joint" can use them'
+    if problem.certificate.method == "paper":
+        cure += ", under the default method"
     halves = (("mRNA", "protein", "Hm", "C1"), ("protein", "mRNA", "Hp", "C2"))
     for own, other, estimate, sensor in halves:
         if plant.rows(estimate).any() and not plant.rows(sensor).any():
             yield (
                 f"No sensor reads the {own}, and this filter's {own} half never sees the {other} readings. "
-                f"So they add nothing to the {own} estimate. A filter of globlin_h2hinf or lti can use them."
+                f"So they add nothing to the {own} estimate. {cure}."
             )
 
 

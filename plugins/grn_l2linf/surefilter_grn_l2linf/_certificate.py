@@ -64,9 +64,13 @@ class Krasovskii(Certificate):
             f"{bounds['energy_to_peak']}^2 E int |u|^2 dt at every t, for {covered(problem)}."
         )
 
+    def why_no_gain(self, problem: Problem, bounds: Mapping[str, float]) -> str:
+        if any(blind_halves(problem)):
+            return 'One half of it has no sensor. Try the filter "grn_l2linf.joint".'
+        return ""
+
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
-        if isinstance(problem.filter, FullOrder):
-            yield from blind_halves(problem)
+        yield from blind_halves(problem)
         if isinstance(problem.plant, Hill):
             m, p = (", ".join(f"{x:.5g}" for x in half) for half in np.split(problem.plant.equilibrium(), 2))
             yield (

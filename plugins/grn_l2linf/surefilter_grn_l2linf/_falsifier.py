@@ -54,7 +54,7 @@ def attained(problem: Problem) -> WorstCase | None:
         return None
 
     def explained(found: WorstCase) -> WorstCase:
-        description = f"{found.description}. It leaves the proteins that are zero at rest"
+        description = f"{found.description}. It never moves a protein that rests on the kink of its curve"
         details = {**found.details, "input_basis": smooth.basis}
         return WorstCase(found.value, description, details, found.fallback and explained(found.fallback))
 
@@ -97,7 +97,8 @@ def watching(search: Search, cases: list[Case], blind: WorstCase) -> WorstCase:
     if found is None:
         return blind
     cause = "an input that watches the noise (extrapolated from two time steps)"
-    report = _attained(found.case, found.value**2, cause, step=found.step, horizon=found.horizon)
+    value, stepped = found
+    report = _attained(stepped.case, value**2, cause, step=stepped.h, horizon=stepped.h * stepped.steps)
     return attrs.evolve(report, fallback=blind)
 
 

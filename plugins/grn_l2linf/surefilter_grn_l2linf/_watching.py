@@ -42,17 +42,11 @@ KEPT = 0.999  # of what is left
 CANCELLATION = 1e5  # an error this much smaller than its terms may be rounding
 
 
-class Watched(NamedTuple):
-    value: float
-    case: Case  # with the delays that were stepped
-    step: float
-    horizon: float
-
-
 @attrs.frozen(eq=False, slots=False)
 class Stepped:
-    """A loop over `steps` steps of length h, whose delays tau1 and tau2 are `lags` steps."""
+    """A case and its loop, over `steps` steps of length h. The delays tau1 and tau2 are `lags` steps."""
 
+    case: Case
     loop: Loop
     h: float
     lags: tuple[int, int]
@@ -60,7 +54,8 @@ class Stepped:
 
     def refined(self, factor: int) -> "Stepped":
         """The same delays and the same horizon, in shorter steps."""
-        return Stepped(self.loop, self.h / factor, (factor * self.lags[0], factor * self.lags[1]), factor * self.steps)
+        lags = factor * self.lags[0], factor * self.lags[1]
+        return attrs.evolve(self, h=self.h / factor, lags=lags, steps=factor * self.steps)
 
     @cached_property
     def _matrices(self) -> tuple[Array, Array, Array]:
@@ -87,7 +82,7 @@ class Stepped:
         return A, Gamma @ diffusions / math.sqrt(self.h), np.array(shifted, dtype=int)
 
     def attains(self, gamma: float, weight: Array | None = None) -> bool:
-        """Whether some input makes E x' weight x at the end reach gamma^2 times its energy. By default that is |e|^2."""
+        """Whether some input makes E x' weight x at the end reach gamma^2 times its energy. By default, E|e|^2."""
         A, E, shifted = self._matrices
         now, size = len(A), len(A) + len(shifted)
         price = gamma**2 * self.h * np.eye(A.shape[1] - size)
@@ -130,41 +125,55 @@ class Stepped:
         return low
 
 
+class Watched(NamedTuple):
+    """An attained error, and the finest stepping that it rests on."""
+
+    value: float
+    stepped: Stepped
+
+
 def watched(search: Search, cases: list[Case], to_beat: float) -> Watched | None:
     """The largest error that such an input causes in one of the cases, if it is above `to_beat`."""
     if not 0 < to_beat < math.inf:
         return None
-    highest, winner = to_beat, None
-    for number, case in enumerate(cases, 1):
-        stepped = _coarsely(search, case)
-        is_noisy = stepped.loop.E.any() or stepped.loop.Ev.any()
-        if not is_noisy or not seconds_left():
-            continue
-        log.info("searching for an input that watches the noise, case %d of %d", number, len(cases))
-        just_above = highest * (1 + SCREENED)
-        if stepped.attains(just_above) and (gain := stepped.gain(just_above, SCREENED)):
-            highest, winner = gain, (case, stepped)
-    if winner is None:
-        return None
+    trials = [_coarsely(search, case) for case in cases]
+    noisy = [trial for trial in trials if trial.loop.E.any() or trial.loop.Ev.any()]
+    # Without delays the step can be refined further, and less is taken off. So each kind has its own finalist.
+    kinds = [trial for trial in noisy if any(trial.lags)], [trial for trial in noisy if not any(trial.lags)]
+    finalists = filter(None, (_highest(kind, to_beat) for kind in kinds))
+    found = [_extrapolated(stepped, gain) for stepped, gain in finalists]
+    return max((each for each in found if each.value > to_beat), key=lambda each: each.value, default=None)
 
-    log.info("refining the input that watches the noise")
-    case, stepped = winner
+
+def _highest(trials: list[Stepped], to_beat: float) -> tuple[Stepped, float] | None:
+    """The trial with the largest gain above `to_beat`, and that gain. One test discards most."""
+    winner = None
+    for stepped in trials:
+        if not seconds_left():
+            break
+        log.info("searching for an input that watches the noise")
+        just_above = to_beat * (1 + SCREENED)
+        if stepped.attains(just_above) and (gain := stepped.gain(just_above, SCREENED)):
+            winner, to_beat = (stepped, gain), gain
+    return winner
+
+
+def _extrapolated(stepped: Stepped, gain: float) -> Watched:
+    """A cautious value for continuous time, from two shorter steps. It is 0 if it cannot be believed."""
     coarser = stepped.refined(REFINEMENT_WITH_DELAYS if any(stepped.lags) else REFINEMENT_WITHOUT)
     finer = coarser.refined(2)
-    coarser_gain = coarser.gain(highest, FINAL)
-    finer_gain = finer.gain(coarser_gain or highest, FINAL)
-    value = KEPT * (finer_gain - SAFETY * abs(finer_gain - coarser_gain))
-    if value <= to_beat or not seconds_left():
-        return None
-    H = stepped.loop.H
-    if stepped.attains(CANCELLATION * value, np.diag(np.diag(H.T @ H))):
-        return None
-    tau1, tau2 = (lag * stepped.h for lag in stepped.lags)
-    return Watched(value, attrs.evolve(case, tau1=tau1, tau2=tau2), finer.h, finer.h * finer.steps)
+    coarser_gain = coarser.gain(gain, FINAL)
+    finer_gain = finer.gain(coarser_gain or gain, FINAL)
+    value = KEPT * max(finer_gain - SAFETY * abs(finer_gain - coarser_gain), 0)
+    uncancelled = np.diag(np.diag(stepped.loop.H.T @ stepped.loop.H))
+    if not seconds_left() or stepped.attains(CANCELLATION * value, uncancelled):
+        value = 0
+    return Watched(value, finer)
 
 
 def _coarsely(search: Search, case: Case) -> Stepped:
     h = STEP / min(search.loop_fastest, FASTEST_FILTER * search.network_fastest)
     lag1, lag2 = (int(min(tau / h, MOST_STORED // search.n)) for tau in (case.tau1, case.tau2))
     steps = math.ceil(min(MOST_STEPS, MEMORY / (search.network_slowest * h)))
-    return Stepped(search.loop(case), h, (lag1, lag2), steps + lag1 + lag2)
+    shortened = attrs.evolve(case, tau1=lag1 * h, tau2=lag2 * h)
+    return Stepped(shortened, search.loop(shortened), h, (lag1, lag2), steps + lag1 + lag2)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_root
+from surefilter_grn_l2linf._filter import FullOrder
 from surefilter_grn_l2linf._plant import Hill
 
 ONE_EQUILIBRIUM = (
@@ -40,6 +41,8 @@ def covered(problem: Problem) -> str:
 
 def blind_halves(problem: Problem) -> Iterator[str]:
     """A warning for each half of a filter that is to estimate something, but has no sensor of its own."""
+    if not isinstance(problem.filter, FullOrder):
+        return
     plant = problem.plant
     cure = 'A filter of the kind "grn_l2linf.joint" can use them'
     if problem.certificate.method == "paper":

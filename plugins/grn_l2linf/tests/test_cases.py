@@ -13,15 +13,17 @@ CASES = Path(__file__).parent / "cases"
 
 # Reference lower bounds, to three decimals.
 ATTAINED = {
-    "autorepressor_r3": 0.388,
-    "example": 0.197,
+    "autorepressor_r3": 0.327,
+    "example": 0.214,
     "example_paper": 0.222,
     "example_printed": 0.326,
     "example_printed_paper": 0.326,
-    "example_two_sided": 0.197,
+    "example_two_sided": 0.213,
     "example_zero_paper": 0.455,
-    "repressilator": 0.302,
+    "reporter": 9.485,
+    "repressilator": 0.294,
     "repressilator_weak_paper": 0.297,
+    "silent_gene": 0.264,
 }
 
 
@@ -46,7 +48,7 @@ def test_case(case):
 
 def test_the_bound_of_estimating_zero():
     baseline = assert_expected(CASES / "example.toml").baseline
-    assert baseline.bounds["energy_to_peak"] == pytest.approx(0.50327, rel=1e-3)
+    assert baseline.bounds["energy_to_peak"] == pytest.approx(0.49407, rel=1e-3)
 
 
 @pytest.mark.parametrize(("tau", "expected"), [(0, 0.2597), (0.1, 0.2880), (100, 0.3168)])

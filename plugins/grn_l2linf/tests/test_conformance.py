@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from surefilter import Problem
 from surefilter.testing import NoWorseThanZero, awkward_dynamics, dynamics, matrices
-from surefilter_grn_l2linf import FullOrder, Hill, Krasovskii, NetworkSimulator, NormBounded, Sector
+from surefilter_grn_l2linf import FullOrder, Hill, Joint, Krasovskii, NetworkSimulator, NormBounded, Sector
 
 pytestmark = pytest.mark.slow
 
@@ -36,10 +36,14 @@ def random_problems(draw, stable=True):
     }
     hill = stable and draw(st.booleans())
     if hill:
+        basal = 0.3 - keys["B"].clip(max=0).sum(axis=1)
+        if pick(False, False, True):  # the first gene is off
+            keys["B"] = keys["B"].copy()
+            keys["B"][0, 1:], basal[0] = 0, 0
         plant = Hill(
             **keys,
             D=np.diag([pick(1.0, 0.4) for _ in range(n)]),
-            B0=0.3 - keys["B"].clip(max=0).sum(axis=1),
+            B0=basal,
             hill=[pick(2.0, 1.0, 2.7) for _ in range(n)],
             threshold=[pick(1.0, 0.5) for _ in range(n)],
         )
@@ -63,6 +67,9 @@ def random_problems(draw, stable=True):
     if draw(st.integers(0, 3)) == 3:
         given = some(Bf=(n, pm, 0.5), Df=(n, pp, 0.5), Hmf=(rm, n), Hpf=(rp, n))
         structure = FullOrder(Af=draw(dynamics(n)), Cf=draw(dynamics(n)), **given)
+    if method != "paper" and draw(st.booleans()):
+        given = {"Af": draw(dynamics(2 * n)), **some(Bf=(2 * n, pm + pp, 0.5), Hf=(rm + rp, 2 * n))}
+        structure = Joint(**given) if structure.given else Joint()
     certificate = Krasovskii(method=method, r=pick(1, 2) if n == 1 else 1)
     return Problem(plant, uncertainty, structure, certificate, simulation)
 
@@ -89,7 +96,7 @@ def awkward_problems(draw):
         l_upper=np.ones(n),
         **{"tau1": tau, "tau2": tau, "tau1_rate": 0.0, "tau2_rate": 0.0},
     )
-    return Problem(plant)
+    return Problem(plant, None, draw(st.sampled_from([FullOrder(), Joint()])))
 
 
 class TestGrnL2Linf(NoWorseThanZero):

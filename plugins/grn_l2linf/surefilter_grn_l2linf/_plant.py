@@ -20,7 +20,7 @@ from surefilter_grn_l2linf import _hill
 from surefilter_grn_l2linf._chords import largest_slopes, steepest_chords
 from surefilter_grn_l2linf._sector import require_in_sector
 
-MOST_GENES = 20  # the unknowns number about 28 n^2
+MOST_GENES = 20  # the unknowns number about 30 n^2
 MOST_DISTURBANCES = 100
 
 

@@ -96,7 +96,9 @@ def no_solution(problem: Problem) -> Infeasible | Unverified:
         cures += ["shorter or slower delays", "a larger r"]
 
     # With nothing to cure, the network is a stable cascade, and has a certificate.
-    drifts = [sum(_linear_network(plant, gains)) for gains in plant.gains()]
+    slopes = np.array(plant.gains())
+    slopes[:, plant.kinked_genes()] = 0  # the other side of a kink may be unstable, which says nothing of the rates
+    drifts = [sum(_linear_network(plant, gains)) for gains in slopes]
     if not cures or any(barely_decays(np.asarray(A)) for A in drifts):
         return too_hard()
     reason = "this sufficient condition has no solution, which does not prove that no filter exists"

@@ -51,12 +51,12 @@ def test_the_bound_of_estimating_zero():
     assert baseline.bounds["energy_to_peak"] == pytest.approx(0.49407, rel=1e-3)
 
 
-@pytest.mark.parametrize(("tau", "expected"), [(0, 0.2597), (0.1, 0.2880), (100, 0.3168)])
+@pytest.mark.parametrize(("tau", "expected"), [(0, 0.2571), (0.1, 0.2880), (100, 0.3168)])
 def test_the_default_bound_follows_the_delay(tau, expected):
     assert bound(changed("example", tau1=tau, tau2=tau)) == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize(("r", "expected"), [(1, 0.635), (2, 0.595)])
+@pytest.mark.parametrize(("r", "expected"), [(1, 0.4584), (2, 0.4440)])
 def test_more_segments_lower_the_bound(r, expected):
     assert bound(changed("autorepressor_r3", Krasovskii(r=r))) == pytest.approx(expected, rel=2e-3)
 

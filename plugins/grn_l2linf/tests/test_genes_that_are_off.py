@@ -34,7 +34,9 @@ def test_exactly_what_nothing_switches_on_is_zero(keys, equilibrium):
     assert box.lo == pytest.approx(equilibrium, rel=1e-12, abs=0)
 
 
-@pytest.mark.parametrize(("strength", "hill", "status"), [(0.9, 1, "certified"), (2, 1, "infeasible"), (3, 2, "infeasible")])
+@pytest.mark.parametrize(
+    ("strength", "hill", "status"), [(0.9, 1, "certified"), (2, 1, "infeasible"), (3, 2, "infeasible")]
+)
 def test_a_gene_is_certified_only_if_it_cannot_keep_itself_on(strength, hill, status):
     plant = PAIR.replace(B=[[strength, 0], [1, 0]], hill=[hill, 1])
     assert sf.design(sf.Problem(plant), falsify=False).status == status

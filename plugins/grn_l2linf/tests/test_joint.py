@@ -59,7 +59,11 @@ def test_two_halves_written_as_one_filter_have_the_same_bound():
         ({}, "paper", "certificate.method: the paper's method has no joint filter"),
         ({"Af": -np.eye(2)}, None, "Bf: this matrix is missing"),
         ({"Af": -np.eye(2), "Bf": np.eye(2), "Hf": [[1, 0]]}, None, "filter.Bf: .* Give it 1: one for each row of C1"),
-        ({"Af": -np.eye(2), "Bf": [[1], [1]], "Hf": np.eye(2)}, None, "filter.Hf: .* Give it 1: one for each row of Hm"),
+        (
+            {"Af": -np.eye(2), "Bf": [[1], [1]], "Hf": np.eye(2)},
+            None,
+            "filter.Hf: .* Give it 1: one for each row of Hm",
+        ),
         ({"Af": -np.eye(4), "Bf": np.ones((4, 1)), "Hf": np.ones((1, 4))}, None, "Af"),
     ],
 )

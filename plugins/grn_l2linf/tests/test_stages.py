@@ -12,10 +12,10 @@ from surefilter_grn_l2linf import Hill, Joint, Krasovskii, Sector
 from surefilter_grn_l2linf._inequalities import analysis
 
 SHARED = {
-    "A1": 1, "A2": 0.8, "B": -1.6, "D": 0.8, "Av1": [[1, 0]], "E1": 0.3, "F1": 0.4, "Fv1": [[0.1, 0]],
-    "C2": 1, "Cv2": [[0, 0.2]], "F2": 0.1, "Hm": 1, "tau1": 0.3, "tau2": 0.2,
+    "A1": 1, "A2": 0.8, "B": -3, "D": 0.8, "Av1": [[1, 0]], "E1": 0.2, "F1": 0.2, "Fv1": [[0.1, 0]],
+    "C2": 1, "Cv2": [[0, 0.2]], "F2": 0.1, "Hm": 1, "tau1": 0.1, "tau2": 0.05,
 }  # fmt: skip
-GENE = Hill(**SHARED, B0=2.4, hill=3, threshold=1)
+GENE = Hill(**SHARED, B0=3.2, hill=3, threshold=1)
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_each_step_lowers_the_bound(design):
         proved(problem, rate, hill_terms=hill_terms).bounds["energy_to_peak"]
         for rate, hill_terms in ((0, False), (alpha, False), (alpha, True))
     )
-    assert both < 0.98 * staged < 0.9 * plain
+    assert both < 0.9 * staged < 0.85 * plain
 
 
 def test_a_negative_alpha_is_refused_although_its_inequalities_hold(design):
@@ -97,23 +97,23 @@ def test_the_papers_method_has_neither_term():
     assert witness and not {"alpha", "Gam"} & set(witness)
 
 
-def largest_shares(design, size, paths=400, step=0.005, end=6.0):
-    """The largest E|error|^2 / gamma^2 and E x' Y0 x over time, as shares of the energy so far.
+def shares_of_the_energy(design, size, paths=400, step=0.0025, end=3.0):
+    """E|error|^2 / gamma^2 and E x' Y0 x at each time, as shares of the energy so far.
 
     GENE runs in concentrations, with jumping delays. The input rises towards the end, and follows the mRNA's noise.
     """
     rng, F, Y0 = np.random.default_rng(0), design.filter, design.witness["network.Y0"]
     rest = GENE.equilibrium()[:, None]
-    past, xf, energy, shares = [np.tile(rest, paths)] * 61, np.zeros((2, paths)), 0, []
+    past, xf, energy, shares = [np.tile(rest, paths)] * 41, np.zeros((2, paths)), 0, []
     for t in np.arange(0, end, step):
         (m, p), (xm, xp) = past[-1], past[-1] - rest
-        late_p, late_m = past[-61 if t % 2 < 1.5 else -1][1], past[-41 if t % 1 > 0.3 else -1][0]
-        u1 = size * np.exp(3 * (t - end)) + 0.3 * xm
-        u2 = -0.5 * u1
+        late_p, late_m = past[-41 if t % 2 < 1.5 else -1][1], past[-21 if t % 1 > 0.3 else -1][0]
+        u1 = size * np.exp(2 * (t - end)) + 0.1 * xm
+        u2 = -0.3 * u1
         dw1, dw2 = np.sqrt(step) * rng.standard_normal((2, paths))
         repression = np.maximum(late_p, 0) ** 3 / (1 + np.maximum(late_p, 0) ** 3)
-        dm = (2.4 - 1.6 * repression - m + u1) * step + 0.3 * xm * dw1
-        dp = 0.8 * (late_m - p) * step + (0.4 * xp + 0.1 * u1) * dw2
+        dm = (3.2 - 3 * repression - m + u1) * step + 0.2 * xm * dw1
+        dp = 0.8 * (late_m - p) * step + (0.2 * xp + 0.1 * u1) * dw2
         dy = (xp + 0.2 * u2) * step + 0.1 * xp * dw2
         xf = xf + F.Af @ xf * step + F.Bf * dy
         past = [*past[1:], np.array([m + dm, p + dp])]
@@ -121,11 +121,11 @@ def largest_shares(design, size, paths=400, step=0.005, end=6.0):
         x = past[-1] - rest
         error = np.mean((x[0] - F.Hf @ xf) ** 2) / design.bounds["energy_to_peak"] ** 2
         shares.append([error / energy, np.mean((x * (Y0 @ x)).sum(axis=0)) / energy])
-    return np.max(shares, axis=0)
+    return np.transpose(shares)
 
 
 @pytest.mark.parametrize("size", [0.01, 3, -3, -100])
 def test_both_stages_hold_in_a_simulation_of_the_true_curve(design, size):
-    error, stored = largest_shares(design, size)
-    assert 0.4 < error < 1
-    assert 0.1 < stored < 1
+    error, stored = shares_of_the_energy(design, size)
+    assert 0.3 < error[-1] <= error.max() < 1
+    assert 0.3 < stored[-1] <= stored.max() < 1

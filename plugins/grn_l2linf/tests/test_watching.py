@@ -47,7 +47,12 @@ def test_with_noise_and_delays_it_agrees_with_plain_euler_steps():
     h, steps = 0.02, 150
     z = np.eye(4 * 31 + 2)  # the history of (xm, xp, xfm, xfp), and u
     (xm, xp, xfm, xfp), dp, dm, (u1, u2) = z[:4], z[4 * 30 + 1], z[4 * 10], z[-2:]
-    drift = [-xm - 1.2 * dp + 0.5 * u1, 1.3 * dm - 1.5 * xp + 0.2 * u1 + 0.3 * u2, 0.8 * (xm + 0.2 * u2) - 2 * xfm, -xfp]
+    drift = [
+        -xm - 1.2 * dp + 0.5 * u1,
+        1.3 * dm - 1.5 * xp + 0.2 * u1 + 0.3 * u2,
+        0.8 * (xm + 0.2 * u2) - 2 * xfm,
+        -xfp,
+    ]
     A = np.vstack([z[:4] + h * np.array(drift), z[:-6]])
     noises = np.array([[0.5 * xm + 0.2 * u1, 0 * xm, 0.24 * xm, 0 * xm], [0 * xm, 0.6 * xp + 0.1 * u2, 0 * xm, 0 * xm]])
     error = np.array([xm - xfm, 2 * xp])[:, :-2]

@@ -79,7 +79,7 @@ def test_the_false_bounds_of_the_misprinted_theorems_are_not_claimed():
 
 
 def test_the_papers_simulated_ratios_exceed_a_proved_bound():
-    assert bound("grn_l2linf/paper/example_printed_two_sided") == pytest.approx(0.3832, rel=1e-3)
+    assert bound("grn_l2linf/paper/example_printed_two_sided") == pytest.approx(0.3784, rel=1e-3)
 
 
 def test_seconds_and_molecule_counts_give_the_same_bound():

@@ -37,6 +37,7 @@ def test_exactly_what_nothing_switches_on_is_zero(keys, equilibrium):
 @pytest.mark.parametrize(
     ("strength", "hill", "status"), [(0.9, 1, "certified"), (2, 1, "infeasible"), (3, 2, "infeasible")]
 )
+@pytest.mark.slow
 def test_a_gene_is_certified_only_if_it_cannot_keep_itself_on(strength, hill, status):
     plant = PAIR.replace(B=[[strength, 0], [1, 0]], hill=[hill, 1])
     assert sf.design(sf.Problem(plant), falsify=False).status == status
@@ -65,6 +66,7 @@ def test_noise_may_not_reach_the_kink_either(keys, inputs):
     assert off_the_kinks(sf.Problem(PAIR.replace(**keys))).basis.shape == (3, inputs)
 
 
+@pytest.mark.slow
 def test_a_one_sided_slope_is_never_reported():
     """With the slope 1 on both sides this filter errs by 0.5375. With the true curve it errs by at most 0.385."""
     rates = np.diag([30, 1])

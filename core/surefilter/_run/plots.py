@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from surefilter._files.figures import MOST_PANELS
+from surefilter._run.enclosure_plots import Enclosed, Panels, plot_enclosures
 from surefilter._types import Array
 
 if TYPE_CHECKING:
@@ -16,15 +17,19 @@ if TYPE_CHECKING:
 
 
 PANEL_INCHES = 1.3
-WIDEST_SHOWN = 5  # times the span of the estimates in their narrowest band
+WIDEST_SHOWN, NARROWEST_TIMES = 0.5, 5  # of a band: times the span of the estimates, plus times its narrowest
 
 
 class Legend(NamedTuple):
-    """The names of the entries of z, if they have any, their units, and what a band around them means."""
+    """The names of the entries of z, if they have any, their units, and what a band around them means.
+
+    With `panels`, z lies between the columns "low" and "high", and each subject is drawn by itself.
+    """
 
     names: Sequence[str] = ()
     units: Mapping[str, str] = {}
     band: str = "certified RMS error"
+    panels: Panels | None = None
 
 
 class Track(NamedTuple):
@@ -40,7 +45,10 @@ class Track(NamedTuple):
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     """A panel for each entry of z. A lone subject has the name ""."""
     first = next(iter(subjects.values()))
-    names, units, band_label = first.legend
+    names, units, band_label, apart = first.legend
+    if apart is not None:
+        plot_enclosures(figure, {subject: _enclosed(track) for subject, track in subjects.items()}, apart)
+        return
     count = len(names) or min(first.z.shape[-1], MOST_PANELS)
     if first.z.ndim == 3:
         _plot_grids(figure, first.z[..., :count])
@@ -50,7 +58,7 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     for i, panel in enumerate(panels):
         name = names[i] if names else f"z{i + 1}"
         for number, (subject, track) in enumerate(subjects.items()):
-            t = track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
+            t = _times(track)
             z, colour, label = track.z[:, i], f"C{number}", subject.replace("$", r"\$")[:20] or "estimate"
             panel.plot(t, z, color=colour, marker="." if len(z) < 100 else "", label=label)
             if len(subjects) > 1:
@@ -68,6 +76,14 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
         panels[-1].tick_params(axis="x", labelrotation=30)
 
 
+def _times(track: Track) -> Array:
+    return track.t / np.timedelta64(1, "s") if track.t.dtype.kind == "m" else track.t
+
+
+def _enclosed(track: Track) -> Enclosed:
+    return Enclosed(_times(track), track.z[:, 0], track.columns["low"], track.columns["high"], track.covered)
+
+
 def _plot_grids(figure: Figure, z: Array) -> None:
     for i, panel in enumerate(figure.subplots(1, z.shape[-1], squeeze=False)[0]):
         figure.colorbar(panel.imshow(z[..., i]), shrink=0.7)
@@ -77,7 +93,7 @@ def _plot_grids(figure: Figure, z: Array) -> None:
 
 def _keep_in_view(panel: Axes, z: Array, band: Array) -> None:
     """A band can be vast at the start, and would flatten all that follows."""
-    reach = WIDEST_SHOWN * (np.ptp(z) + np.nanmin(band))
+    reach = WIDEST_SHOWN * np.ptp(z) + NARROWEST_TIMES * np.nanmin(band)
     if 0 < reach < np.nanmax(band):
         panel.set_ylim(z.min() - reach, z.max() + reach)
 
@@ -86,5 +102,12 @@ def _shade_uncovered(panel: Axes, t: Array, covered: Array) -> None:
     if not covered.all():
         across = panel.get_xaxis_transform()
         panel.fill_between(
-            t, 0, 1, where=~covered, transform=across, color="C3", alpha=0.12, linewidth=0, label="not covered"
-        )
+            t,
+            0,
+            1,
+            where=~covered,
+            transform=across,
+            facecolor=("C3", 0.12),
+            edgecolor=("C3", 0.4),
+            label="not covered",
+        )  # the edge shows a single sample

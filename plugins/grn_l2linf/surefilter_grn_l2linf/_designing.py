@@ -141,7 +141,8 @@ def _best_analysis(problem: Problem, solver: Solver) -> Proof:
 
 
 def _estimating_zero(problem: Problem) -> Problem:
-    return attrs.evolve(problem, filter=problem.filter.zero(problem))
+    structure = Joint() if isinstance(problem.filter, Joint) else FullOrder()
+    return attrs.evolve(problem, filter=structure.zero(problem))
 
 
 def _with_papers_filter(problem: Problem, solver: Solver) -> Proof:

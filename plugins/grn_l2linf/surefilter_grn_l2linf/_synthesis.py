@@ -81,7 +81,8 @@ def synthesis(
 
 def recover(problem: Problem, solution: Mapping[str, Any], *, centred: bool = False) -> dict[str, Any]:
     """The filter's matrices, of which an empty one is left out, and P."""
-    Ws, matrices = [], {}
+    Ws = []
+    matrices: dict[str, Array] = {}
     for block in blocks(problem, centred):
         W, Ah, Bh, Hh = (solution[f"{block.name}.{name}"] for name in ("W", "Ah", "Bh", "Hh"))
         Bf = np.linalg.solve(W, Bh)

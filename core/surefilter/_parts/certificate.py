@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import attrs
 
-from surefilter._errors import InputError
+from surefilter._errors import InputError, Unverified
 from surefilter._language.matrix import Inequality
 from surefilter._language.unknowns import Unknowns
 from surefilter._parts.filter import FilterStructure
@@ -62,11 +62,14 @@ class Certificate(Part, ABC):
     """[certificate]: the theorem.
 
     It is refused with any plant, uncertainty or filter that it does not list, since it would ignore their keys.
+    Likewise it is refused with a feature of a listed part, such as "covariances", that `opts_in` does not name.
+    `opts_in` is not inherited, since a subclass may have a theorem of its own.
     """
 
     plants: ClassVar[tuple[type[Plant], ...]] = ()
     uncertainties: ClassVar[tuple[type[Uncertainty], ...]] = ()
     filters: ClassVar[tuple[type[FilterStructure], ...]] = ()
+    opts_in: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
@@ -90,6 +93,13 @@ class Certificate(Part, ABC):
             return solver.certify(problem, self.analysis)
         return solver.certify(problem, self.synthesis, self.recover)
 
+    def corollaries(self, problem: Problem) -> Mapping[str, Problem]:
+        """Further problems about the given `problem.filter`, by name, each with a certificate of its own.
+
+        The checker proves a bound "h2_z1" as the bound "h2" of the corollary "z1", by the witness's entries "z1.*".
+        """
+        return {}
+
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
         """What the filter has to beat. By default the zero filter, under this certificate's default `method`."""
         zero = problem.filter.zero(problem)
@@ -98,6 +108,21 @@ class Certificate(Part, ABC):
         default_method: dict[str, Any] = {"method": None} if "method" in keys_of(type(self)) else {}
         problem = attrs.evolve(problem, filter=zero, certificate=self.replace(**default_method))
         return Baseline(ZERO, problem.certificate.search(problem, solver).bounds)
+
+    def floor_analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
+        """Every inequality that a floor rests on, with the floor as the measure's bound. The filter is not given.
+
+        They must still hold for any lower floor.
+        """
+        raise Unverified(f"{self.kind} has no theorem for a floor")
+
+    def floor_binds(self, problem: Problem) -> str:
+        """The filters that cannot go below a floor, in words that follow "no"."""
+        return "filter of this kind"
+
+    def floor_advice(self, problem: Problem, bounds: Mapping[str, float], floors: Mapping[str, float]) -> Iterable[str]:
+        """Sentences on what may bring these bounds nearer to their floors, or below them."""
+        return ()
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         """What a reader of these bounds must also know."""

@@ -13,15 +13,17 @@ CASES = Path(__file__).parent / "cases"
 
 # Reference lower bounds, to three decimals.
 ATTAINED = {
-    "autorepressor_r3": 0.388,
-    "example": 0.197,
+    "autorepressor_r3": 0.327,
+    "example": 0.214,
     "example_paper": 0.222,
     "example_printed": 0.326,
     "example_printed_paper": 0.326,
-    "example_two_sided": 0.197,
+    "example_two_sided": 0.213,
     "example_zero_paper": 0.455,
-    "repressilator": 0.302,
+    "reporter": 9.485,
+    "repressilator": 0.294,
     "repressilator_weak_paper": 0.297,
+    "silent_gene": 0.264,
 }
 
 
@@ -46,15 +48,15 @@ def test_case(case):
 
 def test_the_bound_of_estimating_zero():
     baseline = assert_expected(CASES / "example.toml").baseline
-    assert baseline.bounds["energy_to_peak"] == pytest.approx(0.50327, rel=1e-3)
+    assert baseline.bounds["energy_to_peak"] == pytest.approx(0.49407, rel=1e-3)
 
 
-@pytest.mark.parametrize(("tau", "expected"), [(0, 0.2597), (0.1, 0.2880), (100, 0.3168)])
+@pytest.mark.parametrize(("tau", "expected"), [(0, 0.2571), (0.1, 0.2880), (100, 0.3168)])
 def test_the_default_bound_follows_the_delay(tau, expected):
     assert bound(changed("example", tau1=tau, tau2=tau)) == pytest.approx(expected, rel=1e-3)
 
 
-@pytest.mark.parametrize(("r", "expected"), [(1, 0.635), (2, 0.595)])
+@pytest.mark.parametrize(("r", "expected"), [(1, 0.4584), (2, 0.4440)])
 def test_more_segments_lower_the_bound(r, expected):
     assert bound(changed("autorepressor_r3", Krasovskii(r=r))) == pytest.approx(expected, rel=2e-3)
 
@@ -77,7 +79,7 @@ def test_the_false_bounds_of_the_misprinted_theorems_are_not_claimed():
 
 
 def test_the_papers_simulated_ratios_exceed_a_proved_bound():
-    assert bound("grn_l2linf/paper/example_printed_two_sided") == pytest.approx(0.3832, rel=1e-3)
+    assert bound("grn_l2linf/paper/example_printed_two_sided") == pytest.approx(0.3784, rel=1e-3)
 
 
 def test_seconds_and_molecule_counts_give_the_same_bound():

@@ -14,15 +14,15 @@ import surefilter as sf
 
 FAMILIES = {
     "equations": "motor",
-    "lti": "polytope_peak",
+    "lti": "quarter_car",
     "networked_quant": "drive",
-    "twod_nft": "photograph",
-    "hiv_aem": "hiv_ranges",
-    "grn_l2linf": "repressilator",
+    "twod_nft": "image",
+    "hiv_aem": "actg315",
+    "grn_l2linf": "reporter",
     "globlin_h2hinf": "pendulum",
 }
 STYLE = {"axes.grid": True, "axes.spines.right": False, "axes.spines.top": False, "grid.alpha": 0.25}
-COLOURS = 64  # of a file's palette, which keeps it small
+COLOURS = 256  # of a file's palette, which keeps it small
 
 
 def band() -> Figure:

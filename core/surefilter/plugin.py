@@ -1,6 +1,6 @@
 """Everything that a plugin is built from, beside the inequality language of `surefilter.lmi`."""
 
-from surefilter._errors import Infeasible, InputError, Unverified, suggestion, under
+from surefilter._errors import Infeasible, InputError, Unverified, in_file, suggestion, under
 from surefilter._files.c_source import c_array, c_comment, c_doubles
 from surefilter._host import own_warnings
 from surefilter._numerics.deadline import seconds_left
@@ -28,11 +28,12 @@ from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof
 from surefilter._parts.published import Published
 from surefilter._parts.registry import register
-from surefilter._parts.runtime import BandRuntime, Bands, GridRuntime, Runtime, SignalNames
+from surefilter._parts.runtime import BandRuntime, Bands, GridRuntime, LinkWatch, Runtime, SignalNames
 from surefilter._parts.simulator import Simulation, Simulator, WorstCase
 from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
 from surefilter._run.linear import LinearRuntime
+from surefilter._run.logs import read_columns
 from surefilter._simulate.batches import Clock, Sample
 from surefilter._simulate.ito import History, delay_values, ito_paths
 from surefilter._simulate.monte_carlo import MonteCarlo
@@ -59,5 +60,7 @@ __all__ = [
     "mode_states", "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
-    "c_doubles",
+    "c_doubles", "LinkWatch",
+    # commands
+    "in_file", "read_columns",
 ]  # fmt: skip

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from surefilter._cli import catalogue, deploying, designing
+from surefilter._cli import added, catalogue, deploying, designing
 from surefilter._cli.progress import progress
 from surefilter._errors import InputError, SoundnessError
 from surefilter._version import __version__
@@ -14,7 +14,10 @@ from surefilter._version import __version__
 
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands)  # in the order of use
+        return list(self.commands)  # in the order of use. To list the plugins' too, the help would have to load them
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return self.commands.get(cmd_name) or added.command_named(cmd_name)
 
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
@@ -41,6 +44,8 @@ def main() -> None:
     """Design robust state-estimation filters, and prove their error bounds.
 
     Start with: surefilter design lti/kalman
+
+    Plugins may add commands, which `surefilter plugins` lists.
 
     Exit status: 0 certified or done, 1 no certificate, 2 bad input.
     """

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from surefilter._cli.added import commands_of
 from surefilter._cli.files import PATH
 from surefilter._cli.progress import show
 
@@ -31,11 +32,13 @@ def examples(name: str | None) -> None:
 
 
 @click.command(short_help="List the plugins, their kinds and keys.")
-def plugins() -> None:
-    """List each plugin's version, kinds and keys, or why it failed to load. Keys in brackets are optional."""
+@click.pass_context
+def plugins(context: click.Context) -> None:
+    """List each plugin's version, kinds, keys and commands, or why it failed to load. Keys in brackets are optional."""
     from surefilter._parts.registry import heading_of, registry
     from surefilter._tables.table import keys_of
 
+    ours = getattr(context.find_root().command, "commands", ())
     for plugin in registry().plugins:
         show(f"{plugin.name} {plugin.version}" + (f": FAILED to load: {plugin.failure}" if plugin.failure else ""))
         for cls in plugin.classes:
@@ -46,6 +49,9 @@ def plugins() -> None:
             listed = " ".join(name if required else f"[{name}]" for name, required in keys)
             label = f"  {heading_of(cls):12}{cls.kind:33} "
             show(textwrap.fill(listed or "-", 120, initial_indent=label, subsequent_indent=" " * len(label)))
+        for name, command in commands_of(plugin).items():
+            spelt = f"{plugin.name}.{name}" if name in ours else name
+            show(f"  {'command':12}{spelt:33} {command.get_short_help_str(70)}")
 
 
 @click.command(short_help="Set a paper's figures beside ours.")

@@ -8,7 +8,7 @@ from surefilter._export.record import Record
 from surefilter._export.steps import step_warning
 from surefilter._files.c_source import c_comment
 from surefilter._files.templates import rendered
-from surefilter._parts.runtime import AnyRuntime, TimeRuntime
+from surefilter._parts.runtime import AnyRuntime, Runtime, TimeRuntime
 from surefilter._version import __version__
 
 
@@ -25,6 +25,7 @@ def c_header(design: Record, runtime: AnyRuntime, stem: str, step: float | None)
         version=__version__,
         step=step,
         rounding_covered=isinstance(runtime, TimeRuntime) and runtime.rounding_covered,
+        losses_covered=isinstance(runtime, Runtime) and runtime.losses_covered,
         paragraphs=[textwrap.wrap(c_comment(text), 96) for text in paragraphs if text],
         code=code,
         checksum=f"0x{zlib.crc32(code.encode()):08X}UL",

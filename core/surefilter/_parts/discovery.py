@@ -7,6 +7,7 @@ import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -45,6 +46,7 @@ class Plugin:
     examples: Path | None = None
     published: list[Any] = attrs.field(factory=list)
     adopters: list[Callable[[Any], Plant | None]] = attrs.field(factory=list)
+    commands: Callable[[], Any] = tuple  # calls the hook, which only the command line does
     failure: str = ""
     unfinished: bool = False  # its module was still being imported, so it may have more to give
 
@@ -128,3 +130,4 @@ def _ask(plugin: Plugin, module: object) -> None:
     folder = answer("examples")
     plugin.examples, plugin.published = folder and Path(folder), list(answer("published") or ())
     plugin.adopters = list(answer("adopters") or ())
+    plugin.commands = partial(answer, "commands")

@@ -45,5 +45,13 @@ class Hooks:
         """The `Published` figures of the plugin's paper, for `surefilter reproduce`."""
 
     @hookspec
+    def surefilter_commands(self, core_version: str) -> Iterable[Any] | None:
+        """`click.Command`s, each of which becomes `surefilter NAME`. None can replace one of surefilter's own.
+
+        Unlike the others, this hook is called only by the command line: for a name that is not its own, and by
+        `surefilter plugins`. If it fails, the plugin loses only its commands.
+        """
+
+    @hookspec
     def surefilter_adopters(self, core_version: str) -> Iterable[Callable[[Any], Any]] | None:
         """Functions that make a Plant of another library's model, given to `Problem`, or return None for a stranger."""

@@ -55,6 +55,7 @@ class Registry:
             owners[heading_of(cls), cls.kind] = plugin.name
         if plugin.failure:
             plugin.classes, plugin.examples, plugin.published, plugin.adopters = [], None, [], []
+            plugin.commands = tuple
             if not plugin.unfinished and (plugin.name, plugin.failure) not in _reported:
                 _reported.add((plugin.name, plugin.failure))
                 log.warning("The plugin %s failed to load: %s", plugin.name, plugin.failure)

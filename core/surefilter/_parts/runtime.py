@@ -1,7 +1,7 @@
 """How a filter steps on data, and which data its guarantee covers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Self, TypeAlias
 
 import attrs
@@ -49,6 +49,21 @@ class TimeRuntime(ABC):
         return self
 
 
+class LinkWatch(ABC):
+    """It follows one recording of a discrete filter, and judges its losses against a family's model of the link."""
+
+    @abstractmethod
+    def take(self, absent: Array, y: Array, u: Array) -> Mapping[str, Array]:
+        """For each cause that voids the guarantee, which of the next rows have it.
+
+        `absent` counts the steps without a row before each. y and u have NaN where a value is missing.
+        """
+
+    @abstractmethod
+    def summary(self) -> str:
+        """A sentence on all the rows so far."""
+
+
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class Runtime(TimeRuntime):
     """A filter over time, whose bounds are constants. Most are a LinearRuntime; subclass this for one that is not.
@@ -59,6 +74,8 @@ class Runtime(TimeRuntime):
     missing           what stands in for a missing reading: the last one ("hold"), or "zero"
     losses_covered    whether the guarantee allows for a sample that is lost in all its channels
     loss_probability  the chance of that, if it has one. Losses that it all but excludes are not covered
+    link_watch        makes a LinkWatch for each recording, which judges the losses in place of that chance
+    inputs_held       whether a missing input keeps its last value, and is not covered. If not, `advance` gets NaN
     holds_covered     whether it allows for held and censored readings, as bounded errors of the sensor. If not, a
                       continuous filter's bounds are not written beside its estimates
     hold_error        the RMS size of those errors in each channel, if known. A far larger jump is not covered
@@ -72,6 +89,8 @@ class Runtime(TimeRuntime):
     missing: Literal["hold", "zero"] = "hold"
     losses_covered: bool = False
     loss_probability: float | None = None
+    link_watch: Callable[[], LinkWatch] | None = None
+    inputs_held: bool = True
     holds_covered: bool = False
     hold_error: Array | None = None
     start_covered: bool = True

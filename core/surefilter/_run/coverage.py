@@ -42,6 +42,7 @@ class Coverage:
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of
         self._widened = self._watch is not None and self._watch.widens
         self._losses = Losses()
+        self._link = runtime.link_watch() if runtime.link_watch else None
         self._unread = np.ones(runtime.measurements, bool)
         self._doubted_at = self._start_doubted_at = -math.inf
         self._first_estimate: Array | None = None
@@ -86,7 +87,7 @@ class Coverage:
 
     def _of_readings(self, samples: Samples) -> dict[str, Array]:
         runtime, y, missing = self._runtime, samples.y, samples.missing
-        doubts: dict[str, Any] = {"a known input is missing": np.isnan(samples.u).any(axis=1)}
+        doubts: dict[str, Any] = {"a known input is missing": np.isnan(samples.u).any(axis=1) & runtime.inputs_held}
         unread = np.logical_and.accumulate(np.vstack([self._unread, missing]))  # before each row, and after the last
         self._unread = unread[-1]
         if runtime.holds_covered:
@@ -108,6 +109,11 @@ class Coverage:
             return {"the reading is held, which the design did not allow for": gaps >= 0}
         if runtime.period == 0:
             return {f"the gap before it is longer than {self._longest_gap:.3g}": gaps > self._longest_gap}
+        if self._link is not None:
+            self.advice.pop(self._link.summary(), None)
+            doubts = self._link.take(np.maximum(gaps - 1, 0).astype(int), samples.y, samples.u)
+            self.advice[self._link.summary()] = None
+            return dict(doubts)
         if runtime.losses_covered and runtime.loss_probability:
             absent, lost = np.maximum(gaps - 1, 0), np.asarray(samples.missing.all(axis=1))
             self._losses, too_many = self._losses.after(runtime.loss_probability, absent, lost)

@@ -40,7 +40,8 @@ class Samples:
     def of(runtime: Runtime, elapsed: Array, y: Array, u: Array, before: Rows | None) -> "Samples":
         missing = np.isnan(y)
         filled = np.nan_to_num(y) if runtime.missing == "zero" else _held(y, before and before.y)
-        rows = Rows(elapsed, filled, _held(u, before and before.u), missing)
+        inputs = _held(u, before and before.u) if runtime.inputs_held else u
+        rows = Rows(elapsed, filled, inputs, missing)
         if before is not None:
             rows = Rows(*(np.concatenate(pair) for pair in zip(before, rows, strict=True)))
         gaps = np.diff(elapsed, prepend=rows.t[0])

@@ -1,16 +1,19 @@
-"""H-infinity filtering over a saturating, quantising, randomly delaying and lossy channel."""
+"""H-infinity filtering over a saturating, quantising, delaying and lossy channel, whose losses may come in bursts."""
 
 from pathlib import Path
+from typing import Any
 
 from surefilter.plugin import Published, hookimpl
 from surefilter_networked_quant._certificate import Hinf
 from surefilter_networked_quant._filter import Linear
+from surefilter_networked_quant._fitting import ChannelFit, fit_channel
 from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._published import FIGURES
 from surefilter_networked_quant._simulator import ChannelSimulator
+from surefilter_networked_quant._stamped import Stamped
 from surefilter_networked_quant._uncertainty import Channel
 
-__all__ = ["Channel", "ChannelSimulator", "Hinf", "Linear", "Stochastic"]
+__all__ = ["Channel", "ChannelFit", "ChannelSimulator", "Hinf", "Linear", "Stamped", "Stochastic", "fit_channel"]
 
 
 @hookimpl
@@ -25,7 +28,7 @@ def surefilter_uncertainties() -> list[type]:
 
 @hookimpl
 def surefilter_filters() -> list[type]:
-    return [Linear]
+    return [Linear, Stamped]
 
 
 @hookimpl
@@ -46,3 +49,10 @@ def surefilter_examples() -> Path:
 @hookimpl
 def surefilter_published() -> list[Published]:
     return FIGURES
+
+
+@hookimpl
+def surefilter_commands() -> list[Any]:
+    from surefilter_networked_quant._command import fit_channel_command
+
+    return [fit_channel_command]

@@ -1,15 +1,18 @@
 """The energy still to come when the gains are periodic and the disturbance is a feedback, for the falsifier.
 
-At phase k of the period let v = feedback[k] state, so that u = [state; v] = K_k state with K_k = [I; feedback[k]].
-If a step costs u' cost_k u, the expected cost of it and of all later steps is u' H_k u, where
+At phase k of the period, after a state of the link with the row c, let v = feedback[k, c] state. Then
+u = [state; v] = K_kc state, with K_kc = [I; feedback[k, c]]. If a step costs u' cost_kc u, the expected cost of it and
+of all later steps is u' H_kc u, where
 
-    H_k = cost_k + sum_j moves_kj' P_(k+1) moves_kj,    P_k = K_k' H_k K_k,
+    H_kc = cost_kc + sum_i weights_ci moves_ki' P_(k+1, targets_i) moves_ki,    P_kc = K_kc' H_kc K_kc,
 
 and P repeats with the period. That is a linear equation for P_0: a generalised Lyapunov equation. Its solution is
 the sum of the costs only if the loop is mean-square stable, so that is tested too.
 """
 
+import itertools
 from collections.abc import Sequence
+from functools import reduce
 
 import attrs
 import numpy as np
@@ -38,9 +41,9 @@ GMRES_CYCLES = 3  # a loop that needs more is given up, which only narrows the s
 
 @attrs.frozen(eq=False)
 class Energies:
-    """For each phase, quadratic forms in u = [state; v] for this step and the feedback's steps after it.
+    """For each phase and row, quadratic forms in u = [state; v] for this step and the feedback's steps after it.
 
-    Both are (phases, order + m, order + m).
+    Both are (phases, rows, order + m, order + m).
     """
 
     error: Array  # sum E|ez|^2
@@ -48,15 +51,15 @@ class Energies:
 
 
 def energies_to_come(period: Sequence[Step], feedback: Array, *, directly: bool) -> Energies | None:
-    """The energies under `feedback`, (phases, m, order). None unless the loop is found mean-square stable.
+    """The energies under `feedback`, (phases, rows, m, order). None unless the loop is found mean-square stable.
 
-    Solving `directly` takes a matrix of order^4 entries. The other way is iterative, and needs none.
+    Solving `directly` takes a matrix of about rows^2 order^4 / 4 entries. The other way is iterative, and needs none.
     """
-    order = period[0].order
-    identities = np.broadcast_to(np.eye(order), (len(period), order, order))
-    K = np.concatenate([identities, feedback], axis=1)
+    rows, order = period[0].rows, period[0].order
+    identities = np.broadcast_to(np.eye(order), (len(period), rows, order, order))
+    K = np.concatenate([identities, feedback], axis=2)
 
-    one_period, _ = _back_through_period(period, K, np.zeros((COSTS, order, order)))
+    one_period, _ = _back_through_period(period, K, np.zeros((COSTS, rows, order, order)))
     solve = _solve_directly if directly else _solve_iteratively
     P = solve(period, K, one_period)
     if P is None or not _shows_stability(P[STABILITY]):
@@ -69,81 +72,92 @@ def energies_to_come(period: Sequence[Step], feedback: Array, *, directly: bool)
 def _shows_stability(P: Array) -> bool:
     if not np.abs(P).max() < LARGEST_ENTRY:  # written so that NaN fails too
         return False
-    return bool(np.linalg.eigvalsh(P)[0] >= LEAST_EIGENVALUE)
+    return bool(np.linalg.eigvalsh(P).min() >= LEAST_EIGENVALUE)
 
 
 def _step_costs(step: Step) -> Array:
-    """The three costs of a step as forms in u, (COSTS, order + m, order + m)."""
+    """The three costs of a step as forms in u, (COSTS, rows, order + m, order + m)."""
     square_v = np.diag([0.0] * step.order + [1.0] * step.disturbances)
     square_u = np.eye(len(square_v))
-    return np.array([step.error, square_v, square_u])
+    return np.array(np.broadcast_arrays(step.error, square_v, square_u))
+
+
+def _later_costs(step: Step, P: Array) -> Array:
+    """The sum in H, (..., rows, order + m, order + m), from the next phase's P, (..., rows, order, order)."""
+    by_move = step.moves.mT @ P[..., step.targets, :, :] @ step.moves
+    return np.asarray(np.einsum("ci,...iab->...cab", step.weights, by_move))
 
 
 def _back_through_period(period: Sequence[Step], K: Array, P: Array) -> tuple[Array, Array]:
-    """From P at the end of a period, (COSTS, order, order): P at its start, and H as (phases, COSTS, ., .)."""
+    """From P at the end of a period, (COSTS, rows, order, order): P at its start, and H as (phases, COSTS, ...)."""
     last_first = []
     for phase in reversed(range(len(period))):
-        step = period[phase]
-        later_costs = (step.moves.mT @ P[:, None] @ step.moves).sum(axis=1)
-        H = _step_costs(step) + later_costs
-        P = K[phase].T @ H @ K[phase]
+        H = _step_costs(period[phase]) + _later_costs(period[phase], P)
+        P = K[phase].mT @ H @ K[phase]
         last_first.append(H)
     return P, np.array(last_first[::-1])
 
 
-def _closed_moves(period: Sequence[Step], K: Array) -> list[Array]:
-    """For each phase the T_j = moves_j K, (moves, order, order). A step back takes P to sum_j T_j' P T_j."""
-    return [step.moves @ K[phase] for phase, step in enumerate(period)]
-
-
 def _solve_directly(period: Sequence[Step], K: Array, costs: Array) -> Array | None:
-    """Solve P = (P carried back through a period) + cost for each of `costs`, as a system in the entries of P."""
-    order = period[0].order
-    unknowns = order**2
-    carry_back = np.eye(unknowns)
-    for T in _closed_moves(period, K):
-        carry_back = carry_back @ _kronecker_sum(T)
-
-    columns = costs.reshape(COSTS, unknowns).T
+    """Solve P = (P carried back through a period) + cost for each of `costs`, as a system in P's upper triangles."""
+    a, b = np.triu_indices(period[0].order)
+    carry_back = reduce(np.matmul, map(_step_back_matrix, period, K))
+    columns = costs[..., a, b].reshape(COSTS, -1).T
     try:
-        solutions = np.linalg.solve(np.eye(unknowns) - carry_back, columns)
+        solutions = np.linalg.solve(np.eye(len(carry_back)) - carry_back, columns)
     except np.linalg.LinAlgError:
         return None
-    return solutions.T.reshape(costs.shape)
+    P = np.empty_like(costs)
+    P[..., a, b] = P[..., b, a] = solutions.T.reshape(COSTS, period[0].rows, -1)
+    return P
 
 
-def _kronecker_sum(T: Array) -> Array:
-    """sum_j kron(T_j', T_j'), the matrix of P -> sum_j T_j' P T_j on the flattened P, by one matrix product."""
+def _step_back_matrix(step: Step, K: Array) -> Array:
+    """The matrix of P -> K' (the sum in H) K, on the upper triangles of all rows' P."""
+    triangle = step.order * (step.order + 1) // 2
+    matrix = np.zeros((step.rows, triangle, step.rows, triangle))
+    for row, target in itertools.product(range(step.rows), repeat=2):
+        chosen = (step.targets == target) & (step.weights[row] > 0)
+        if chosen.any():
+            T = np.sqrt(step.weights[row, chosen])[:, None, None] * step.moves[chosen] @ K[row]
+            matrix[row, :, target] = _congruence_matrix(T)
+    return matrix.reshape(step.rows * triangle, -1)
+
+
+def _congruence_matrix(T: Array) -> Array:
+    """The matrix of P -> sum_j T_j' P T_j on the upper triangle of a symmetric P, by one matrix product."""
     moves, order, _ = T.shape
     flat = T.reshape(moves, order**2)
     products = (flat.T @ flat).reshape(order, order, order, order)  # [a, b, c, d] is sum_j T_j[a, b] T_j[c, d]
-    return np.asarray(products.transpose(1, 3, 0, 2).reshape(order**2, order**2))
+    a, b = np.triu_indices(order)
+    by_entry = products[:, a, :, b]  # [i, a, c] is the factor of P[a, c] in entry i of the result
+    return np.asarray(by_entry[:, a, b] + np.where(a != b, by_entry[:, b, a], 0))
 
 
 def _solve_iteratively(period: Sequence[Step], K: Array, costs: Array) -> Array | None:
     """The same equation by GMRES, preconditioned by its solution for a loop that follows its mean."""
-    order = period[0].order
-    closed_moves = _closed_moves(period, K)
+    shape, shares = costs.shape[1:], period[0].shares
     powers = _powers_of_mean(period, K)
-    if powers is None:
-        return None
+    if powers is None and period[0].rows == 1:
+        return None  # with independent fates this is the true mean, so the loop is unstable
 
     def total_along_mean(flat_cost: Array) -> Array:
-        """The sum over all t of (M^t)' cost M^t. Each power of M doubles the number of its terms."""
-        P = flat_cost.reshape(order, order)
-        for power in powers:
-            P = P + power.T @ P @ power
-        return P
+        """Each row's cost, and the sum over t > 0 of (M^t)' (the mean cost) M^t. Each power doubles the terms."""
+        cost = flat_cost.reshape(shape)
+        total = mean_cost = np.tensordot(shares, cost, 1)
+        for power in powers or ():
+            total = total + power.T @ total @ power
+        return cost + (total - mean_cost)
 
     def left_side(guess: Array) -> Array:
         """P - (P carried back through a period), for P = total_along_mean(guess)."""
         P = total_along_mean(guess)
         carried = P
-        for T in reversed(closed_moves):
-            carried = (T.mT @ carried @ T).sum(axis=0)
+        for phase in reversed(range(len(period))):
+            carried = K[phase].mT @ _later_costs(period[phase], carried) @ K[phase]
         return (P - carried).ravel()
 
-    operator = LinearOperator((order**2, order**2), left_side, dtype=float)
+    operator = LinearOperator((costs[0].size, costs[0].size), left_side, dtype=float)
     solutions = []
     for cost in costs:
         guess, failed = gmres(operator, cost.ravel(), rtol=GMRES_TOLERANCE, restart=GMRES_RESTART, maxiter=GMRES_CYCLES)
@@ -155,10 +169,8 @@ def _solve_iteratively(period: Sequence[Step], K: Array, costs: Array) -> Array 
 
 def _powers_of_mean(period: Sequence[Step], K: Array) -> list[Array] | None:
     """M, M^2, M^4, ... until they vanish, where M takes the state's mean through a period. None if they do not."""
-    closed_means = [step.mean @ K[phase] for phase, step in enumerate(period)]
-    # multi_dot needs two factors even if the period has one step.
-    M = np.linalg.multi_dot([np.eye(period[0].order), *reversed(closed_means)])
-    powers = [M]
+    closed_means = [step.mean @ np.tensordot(step.shares, K[phase], 1) for phase, step in enumerate(period)]
+    powers = [reduce(np.matmul, reversed(closed_means))]
     while np.abs(powers[-1]).max() > DECAYED:
         powers.append(powers[-1] @ powers[-1])
         if len(powers) > MOST_POWERS or not np.abs(powers[-1]).max() < DIVERGED:

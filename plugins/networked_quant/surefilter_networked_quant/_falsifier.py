@@ -1,11 +1,17 @@
 """A lower bound on the worst energy gain, sqrt(sum E|ez|^2 / sum E|v|^2), from the disturbance to the error.
 
-The guarantee covers every sequence of gains in the box [(1 - delta) K1, (1 + delta) K2]. Here they are held at a
-corner, or switch periodically between opposite corners. The loop is then linear with multiplicative noise (`_step`).
+The value is attained by gains in the box [(1 - delta) K1, (1 + delta) K2]. Such gains stand for saturation and
+quantisation, and the guarantee covers every sequence of them, but a particular sensor and quantiser may never produce
+the one found. Here they are held at a corner, or switch periodically between opposite corners. The loop is then
+linear, with multiplicative noise and the link's random jumps (`_step`).
 
-The disturbance is one impulse from rest, and after it a feedback on the loop's state. If that keeps the loop
-mean-square stable, v has finite energy and depends only on the past, so it is admissible. Linear equations give
-both energies (`_energy`). Their ratio is therefore attained, whichever feedback is used.
+The loop's state is [x; d; xf]: the plant's state, the samples that were sent in the last h steps and may still arrive,
+newest first, and the filter's state. With an observer, whose xf estimates [x; d], it is the error [x; d] - xf.
+
+The disturbance is one impulse from rest, and after it a feedback on that state, which may depend on the link's state
+a step ago. If that keeps the loop mean-square stable, v has finite energy and depends only on the past, so it is
+admissible. Linear equations give both energies (`_energy`). Their ratio is therefore attained, whichever feedback is
+used.
 
 To find a bad feedback, Newton's method is run on the Riccati equation of the H-infinity norm. It only proposes:
 if it stops early, the value is smaller, but still attained.
@@ -14,17 +20,18 @@ if it stops early, the value is smaller, but still attained.
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from surefilter.plugin import Array, Problem, WorstCase, in_time, seconds_left
 from surefilter_networked_quant._energy import Energies, energies_to_come
+from surefilter_networked_quant._stamped import is_observer
 from surefilter_networked_quant._step import Step, natural_units
 
 Period: TypeAlias = Sequence[Step]  # the steps that repeat, one for each phase
 
-SMALL = 20  # states up to which the Lyapunov equations are solved directly, and the search is wide
+SMALL = 300  # unknowns up to which the Lyapunov equations are solved directly, and the search is wide
 
 # The gains that are tried. A box has too many corners to try them all, so they are drawn at random.
 CORNER_DRAWS = 64
@@ -45,6 +52,9 @@ def worst_case(problem: Problem) -> WorstCase:
 
     Its details replay it: from rest, v is `impulse` at the step `impulse_phase`. At each later step k it is
     feedback[k % phases] [x; d; xf]. The sensors' gains at step k are gains[k % phases].
+
+    Unless the fates are independent, the impulse follows the link's state `impulse_after`, counted from 0, and the
+    feedback is feedback[k % phases][j], where j is the link's state at k - 1.
     """
     return _worst_of(problem, most_periods=None, enough=math.inf)
 
@@ -60,7 +70,7 @@ def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> Wors
     high = (1 + channel.delta) * channel.K2
     units = natural_units(Step.of(problem, high))
 
-    search = _Search(units, enough)
+    search = _Search(problem, units, enough)
     for period in in_time(islice(_periods(problem, low, high, units), most_periods)):
         search.improve(period)
         if search.is_done():
@@ -70,7 +80,7 @@ def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> Wors
 
 def _periods(problem: Problem, low: Array, high: Array, units: Array) -> Iterator[Period]:
     """The gains held at each of some corners, and then switching between opposite ones."""
-    if len(units) <= SMALL:
+    if _is_small(len(problem.uncertainty.chain.rows), len(units)):
         most_pairs, dwells = WIDE_PAIRS, WIDE_DWELLS
     else:
         most_pairs, dwells = NARROW_PAIRS, NARROW_DWELLS
@@ -82,14 +92,19 @@ def _periods(problem: Problem, low: Array, high: Array, units: Array) -> Iterato
         opposite = Step.of(problem, np.where(is_high, low, high), units)
         pairs.append((corner, opposite))
 
+    if not is_uncertain.any():
+        yield [pairs[0][0]]
+        return  # the box is a point
     for corner, opposite in pairs:
         yield [corner]
         yield [opposite]
-    if not is_uncertain.any():
-        return  # the box is a point, so switching changes nothing
     for dwell in dwells:
         for corner, opposite in pairs:
             yield [corner] * dwell + [opposite] * dwell
+
+
+def _is_small(rows: int, order: int) -> bool:
+    return rows * order * (order + 1) // 2 <= SMALL
 
 
 def _distinct_corners(is_uncertain: Array) -> list[Array]:
@@ -107,10 +122,12 @@ def _distinct_corners(is_uncertain: Array) -> list[Array]:
 class _Search:
     """The worst case so far, over every period and feedback that has been evaluated.
 
-    A feedback is (phases, m, order), and acts on the state divided by its `units`.
+    A feedback is (phases, rows, m, order), and acts on the state divided by its `units`.
     """
 
-    def __init__(self, units: Array, enough: float) -> None:
+    def __init__(self, problem: Problem, units: Array, enough: float) -> None:
+        self.row_of = list(problem.uncertainty.chain.row_of)
+        self.state_name = "the observer's error" if is_observer(problem.filter) else "[x; d; xf]"
         self.units = units
         self.enough = enough
         self.best = WorstCase(0, "no disturbance was found that reaches the error")
@@ -120,7 +137,7 @@ class _Search:
 
     def improve(self, period: Period) -> None:
         """Newton's method at a level just above the best value so far. It settles once that is above the norm."""
-        feedback = np.zeros((len(period), period[0].disturbances, period[0].order))
+        feedback = np.zeros((len(period), period[0].rows, period[0].disturbances, period[0].order))
         energies = self.evaluate(period, feedback)
         for _ in range(MOST_NEWTON_STEPS):
             if energies is None or self.best.value == 0 or self.is_done():
@@ -154,52 +171,56 @@ class _Search:
     def evaluate(self, period: Period, feedback: Array) -> Energies | None:
         """The energies under this feedback, or None if it is not stable. A new worst case is kept as `best`."""
         order = period[0].order
-        energies = energies_to_come(period, feedback, directly=order <= SMALL)
+        energies = energies_to_come(period, feedback, directly=_is_small(period[0].rows, order))
         if energies is None:
             return None
 
-        ratio, phase, impulse = _worst_impulse(energies, order)
+        ratio, phase, row, impulse = _worst_impulse(energies, order)
         if ratio > self.best.value**2:
-            details = {
+            details: dict[str, Any] = {
                 "gains": [step.gains for step in period],
                 "impulse": impulse,
                 "impulse_phase": phase,
-                "feedback": feedback / self.units,
             }
-            self.best = WorstCase(np.sqrt(ratio), _description(period), details)
+            description = f"sensor gains {_pattern(period)}; v is an impulse, then a feedback on {self.state_name}"
+            if period[0].rows == 1:
+                details["feedback"] = feedback[:, 0] / self.units
+            else:
+                details["feedback"] = feedback[:, self.row_of] / self.units
+                details["impulse_after"] = self.row_of.index(row)
+                description += " that depends on the link's last state"
+            self.best = WorstCase(np.sqrt(ratio), description, details)
         return energies
 
 
 def _newton_feedback(energies: Energies, level: float, order: int) -> Array:
     """The v at which [state; v]' H [state; v] is stationary, for H = error - level^2 disturbance, as a feedback."""
     H = energies.error - level**2 * energies.disturbance
-    H_vv = H[:, order:, order:]
-    H_v_state = H[:, order:, :order]
+    H_vv = H[..., order:, order:]
+    H_v_state = H[..., order:, :order]
     return -np.linalg.solve(H_vv, H_v_state)
 
 
-def _worst_impulse(energies: Energies, order: int) -> tuple[float, int, Array]:
-    """The largest ratio of the energies over all impulses from rest, with that impulse's phase and its v, (m,).
+def _worst_impulse(energies: Energies, order: int) -> tuple[float, int, int, Array]:
+    """The largest ratio of the energies over all impulses from rest, with that impulse's phase, row and v, (m,).
 
     At rest the state is zero, so only the (v, v) blocks Z and V count. The largest v' Z v / v' V v is a generalised
     eigenvalue, which V's Cholesky factor turns into an ordinary one.
     """
-    Z = energies.error[:, order:, order:]
-    V = energies.disturbance[:, order:, order:]
+    Z = energies.error[..., order:, order:]
+    V = energies.disturbance[..., order:, order:]
     whitening = np.linalg.inv(np.linalg.cholesky(V))
-    ratios, directions = np.linalg.eigh(whitening @ Z @ whitening.mT)  # rising, for each phase
-    phase = int(ratios[:, -1].argmax())
-    impulse = whitening[phase].T @ directions[phase, :, -1]
-    return ratios[phase, -1], phase, impulse
+    ratios, directions = np.linalg.eigh(whitening @ Z @ whitening.mT)  # rising, for each phase and row
+    phase, row = np.unravel_index(ratios[..., -1].argmax(), ratios.shape[:2])
+    impulse = whitening[phase, row].T @ directions[phase, row, :, -1]
+    return ratios[phase, row, -1], int(phase), int(row), impulse
 
 
-def _description(period: Period) -> str:
+def _pattern(period: Period) -> str:
     first, last = _listed(period[0].gains), _listed(period[-1].gains)
     if len(period) == 1:
-        pattern = f"held at {first}"
-    else:
-        pattern = f"switching between {first} and {last} with period {len(period)}"
-    return f"sensor gains {pattern}; v is an impulse, then a feedback on [x; d; xf]"
+        return f"held at {first}"
+    return f"switching between {first} and {last} with period {len(period)}"
 
 
 def _listed(gains: Array) -> str:

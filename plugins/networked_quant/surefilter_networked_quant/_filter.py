@@ -1,9 +1,11 @@
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from surefilter.plugin import Array, FilterStructure, InputError, LinearRuntime, Problem, filter_matrix, flag, table
 from surefilter_networked_quant._plant import Stochastic
+from surefilter_networked_quant._watch import MEAN_OVER_LINK, ChainWatch
 
 
 @table("networked_quant.linear")
@@ -29,16 +31,21 @@ class Linear(FilterStructure):
         return Linear(Af=np.zeros((1, 1)), Bf=np.zeros((1, problem.sizes["p"])), Cf=np.zeros((problem.sizes["r"], 1)))
 
     def runtime(self, problem: Problem) -> LinearRuntime:
-        chance = problem.uncertainty.loss_probability
-        lossy, noisy = chance > 0, bool(problem.plant.D.any())
+        chain = problem.uncertainty.chain
+        lossy, noisy = chain.lost_states > 0, bool(problem.plant.D.any())
+        is_independent = len(chain.rows) == 1
         notes = []
         if lossy and noisy:
             notes.append(
                 "A missing sample is taken as zero, and is not covered: in the proof a lost packet still brings the "
-                "noise D v. A recording of what the receiver got, noise included, is covered."
+                "noise D v. A recording of what the receiver got, noise included, is covered. If the receiver knows "
+                "which packets are lost, use the filter networked_quant.stamped."
             )
-        elif lossy:
+        elif lossy and is_independent:
             notes.append("A missing sample is taken as a lost packet. Bursts of losses are not covered.")
+        elif lossy:
+            notes.append(f"A missing sample is taken as a lost packet. {MEAN_OVER_LINK}")
+        watches_bursts = lossy and not noisy and not is_independent
         return LinearRuntime.of(
             self.Af,
             self.Bf,
@@ -47,6 +54,7 @@ class Linear(FilterStructure):
             period=problem.plant.dt,
             missing="zero" if lossy else "hold",
             losses_covered=lossy and not noisy,
-            loss_probability=chance,
+            loss_probability=float(sum(chain.rows[0][len(chain.ages) :])) if is_independent else None,
+            link_watch=partial(ChainWatch, chain, knows_ages=False) if watches_bursts else None,
             notes=notes,
         )

@@ -1,4 +1,7 @@
-"""The theorems. `v` is the disturbance, `s` the sample sent now and `d` the one sent a step ago."""
+"""The designs of a linear filter for independent fates, of which none is later than one step.
+
+`v` is the disturbance, `s` the sample sent now and `d` the one sent a step ago.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -8,33 +11,7 @@ from scipy.linalg import block_diag
 
 from surefilter.lmi import He, Inequality, Matrix, Unknowns, diag, inv, signals, sq, stack, zeros
 from surefilter.plugin import Problem
-
-
-def sizes(problem: Problem) -> tuple[int, int, int, int]:
-    """n, m, p, and the size of the late sample."""
-    n, m, p = (problem.sizes[name] for name in "nmp")
-    return n, m, p, p if problem.uncertainty.delay_probability else 0
-
-
-def analysis(problem: Problem, unknown: Unknowns) -> Iterator[Inequality]:
-    """V = sq([x; d; xf], P) falls in the mean by more than the supply, at each corner of the gains."""
-    plant, channel, f = problem.plant, problem.uncertainty, problem.filter
-    n, m, _, late = sizes(problem)
-    x, d, xf, v = signals(x=n, d=late, xf=len(f.Af), v=m)
-    P = unknown.symmetric("P", n + late + len(f.Af))
-    yield P > 0
-    noise = stack(plant.E @ x + plant.G @ v, 0 * d, 0 * xf)
-    common = sq(noise, P) - sq(stack(x, d, xf), P) - unknown.bound_squared("hinf") * sq(v)
-    x_next, z = plant.A @ x + plant.B @ v, plant.L @ x
-    for gains in channel.corners():
-        s = diag(gains) @ plant.C @ x
-        M = common
-        for probability, received in zip(channel.probabilities(), (s, d, 0 * s), strict=True):
-            if probability:
-                yf = received + plant.D @ v
-                nxt = stack(x_next, s[:late], f.Af @ xf + f.Bf @ yf)
-                M += probability * (sq(nxt, P) + sq(z - f.Cf @ xf - f.Df @ yf))
-        yield M < 0
+from surefilter_networked_quant._theorem import sizes
 
 
 def received(problem: Problem, s: Matrix, d: Matrix) -> tuple[Matrix, list[tuple[Any, Matrix]]]:

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -24,7 +25,10 @@ ATTAINED = {
 @pytest.mark.parametrize("case", cases(CASES), ids=lambda case: case.stem)
 def test_case(case):
     design = assert_expected(case)
-    if design.status == "certified":
+    expected = json.loads((CASES / "expected.json").read_text())[case.name]
+    if "attained_at_least" in expected:
+        assert design.lower_bounds["hinf"] >= expected["attained_at_least"]["hinf"]
+    elif design.status == "certified":
         assert design.lower_bounds["hinf"] >= 0.998 * ATTAINED[case.stem] * design.bounds["hinf"]
 
 

@@ -7,8 +7,8 @@ import pytest
 import surefilter as sf
 from surefilter.testing import assert_expected
 from surefilter_networked_quant import Channel, Hinf, Linear, Stochastic, _falsifier
-from surefilter_networked_quant._certificate import mean_square_radius
 from surefilter_networked_quant._simulator import quantised
+from surefilter_networked_quant._stability import mean_square_radius
 
 CASES = Path(__file__).parent / "cases"
 SCALAR = Stochastic(A=0.5, B=1, C=1, L=1)

@@ -1,0 +1,96 @@
+"""What is said around a bound."""
+
+import numpy as np
+
+from surefilter.plugin import Problem, Section, spectral_radius
+from surefilter_networked_quant._chain import Chain, losses_in_words
+from surefilter_networked_quant._stamped import Stamped, is_observer
+from surefilter_networked_quant._uncertainty import Channel
+
+MARGINAL = 1e-9  # the eigenvalue of an integrator may be computed this far below 1
+
+
+def guarantee(problem: Problem, bound: str) -> str:
+    subject = "The observer's error is" if is_observer(problem.filter) else "Plant and filter are"
+    claim = (
+        f"{subject} mean-square stable and, from rest, sum E|error|^2 <= {bound}^2 sum E|v|^2 "
+        "for every disturbance v that does not foresee the noise or a packet's fate"
+    )
+    channel = problem.uncertainty
+    provisos = [_link_proviso(channel)]
+    if isinstance(problem.filter, Stamped) and len(channel.chain.fates) > 1:
+        provisos.append("the filter is told each packet's fate")
+    return f"{claim}, provided that {', and '.join([*provisos, *_sensor_provisos(channel)])}."
+
+
+def _link_proviso(channel: Channel) -> str:
+    chain = channel.chain
+    if channel.transition is not None:
+        losses = losses_in_words(chain.loss_share, chain.mean_burst)
+        return f"the packets' fates follow the Markov chain `transition`, which loses {losses}"
+    fates = []
+    if isinstance(channel.delay_probability, tuple):
+        for age, share in enumerate(channel.delay_probability, 1):
+            if share:
+                fates.append(f"{_age_in_words(age)} with probability {share:.15g}")
+    elif channel.delay_probability:
+        fates.append(f"late with probability {channel.delay_probability:.15g}")
+    if channel.loss_probability:
+        fates.append(f"lost with probability {channel.loss_probability:.15g}")
+    if channel.mean_burst is not None:
+        bursts = f"in a Markov chain whose bursts of losses last {channel.mean_burst:.15g} steps on average"
+        return f"each packet is {' or '.join(fates)}, {bursts}"
+    return f"each packet is independently {' or '.join(fates)}" if fates else "every packet is on time"
+
+
+def _sensor_provisos(channel: Channel) -> list[str]:
+    provisos = []
+    if channel.delta.any():
+        provisos.append("the quantiser's relative error is at most delta")
+    sector = "each sensor's gain stays in its sector [K1, K2]"
+    if np.array_equal(channel.K1, channel.K2):
+        provisos.append("no sensor clips")
+    elif channel.K1.any():
+        provisos.append(f"{sector} (a sensor that clips at c is in it only while |y| <= c / K1)")
+    else:
+        provisos.append(sector)
+    return provisos
+
+
+def outage_warnings(problem: Problem) -> list[str]:
+    """Through an outage, a stamped filter repeats the matrix of the last lost state."""
+    f, chain = problem.filter, problem.uncertainty.chain
+    if not isinstance(f, Stamped) or not chain.lost_states:
+        return []
+    if spectral_radius(problem.plant.A if f.Af is None else f.Af[-1]) < 1 - MARGINAL:
+        return []
+    cause = "The plant is not stable" if f.Af is None else f"Af{len(f.Af)}, of the last lost state, is not stable"
+    return [
+        f"{cause}, so the error can grow for as long as an outage lasts. The bound is a mean over the link's chain."
+    ]
+
+
+def sections(problem: Problem) -> list[Section]:
+    """Which state each of a stamped filter's matrices belongs to."""
+    if not isinstance(problem.filter, Stamped):
+        return []
+    chain = problem.uncertainty.chain
+    text = "The filter's matrices are numbered by the link's states."
+    if is_observer(problem.filter):
+        text = "The filter is an observer. Its gains are numbered by the link's states."
+    rows = [
+        [str(number), fate, f"{share:.3g}"]
+        for number, (fate, share) in enumerate(zip(_states_in_words(chain), chain.stationary, strict=True), 1)
+    ]
+    return [Section("Link", text, [["state", "packet", "share"], *rows])]
+
+
+def _states_in_words(chain: Chain) -> list[str]:
+    lost = [f"loss {number} of a burst" for number in range(1, chain.lost_states)]
+    if chain.lost_states:
+        lost.append("a later loss" if lost else "lost")
+    return [*map(_age_in_words, chain.ages), *lost]
+
+
+def _age_in_words(age: int) -> str:
+    return {0: "on time", 1: "1 step late"}.get(age, f"{age} steps late")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from surefilter._errors import in_file
+from surefilter._errors import InputError, in_file
 from surefilter._run.columns import NoSuchColumn, Request
 from surefilter._run.recordings import read_recording
 from surefilter._types import Array, FilePath
@@ -22,8 +22,8 @@ def read_columns(
     """
     key = names[0]
     with in_file(path):
-        first = next(read_recording(Path(path), Request(measurements=1, y=[key], time=key)))
-        present = [name for name in [*optional, label] if name and _has_column(first.layout.header, name)]
+        header = _header(Path(path), key)
+        present = [name for name in [*optional, label] if name and _has_column(header, name)]
         numeric = [*names, *(name for name in optional if name in present)]
         group = label if label in present else None
         request = Request(measurements=len(numeric), y=numeric, time=key, group=group)
@@ -32,6 +32,13 @@ def read_columns(
     if group is not None:
         columns[group] = np.array([name for chunk in chunks for name in chunk.groups or ()])
     return columns
+
+
+def _header(path: Path, key: str) -> Sequence[str]:
+    try:
+        return next(read_recording(path, Request(measurements=1, y=[key], time=key))).layout.header
+    except InputError as error:  # the caller has none of the options of `run`
+        raise InputError(error.message.replace("; name the right one with --y", ""), error.key) from None
 
 
 def _has_column(header: Sequence[str], name: str) -> bool:

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from surefilter.plugin import Array
-from surefilter_networked_quant._step import Step
+from surefilter_networked_quant._step import Step, decaying_powers
 
 # Three costs are summed side by side, along an axis in this order: |ez|^2, |v|^2 and |u|^2.
 ERROR, DISTURBANCE, STABILITY = range(3)
@@ -28,11 +28,6 @@ COSTS = 3
 # The P of the cost |u|^2 is at least I if the loop is mean-square stable, and not positive definite otherwise.
 LEAST_EIGENVALUE = 0.5  # midway between the two, so that rounding does not decide
 LARGEST_ENTRY = 1e10  # beyond it, the loop is too near instability for the energies to be accurate
-
-# The preconditioner squares the mean's transition matrix until it has decayed, or clearly will not.
-DECAYED = 1e-9
-DIVERGED = 1e20
-MOST_POWERS = 30
 
 GMRES_TOLERANCE = 1e-7  # well below the accuracy that the search aims at
 GMRES_RESTART = 60
@@ -170,9 +165,4 @@ def _solve_iteratively(period: Sequence[Step], K: Array, costs: Array) -> Array 
 def _powers_of_mean(period: Sequence[Step], K: Array) -> list[Array] | None:
     """M, M^2, M^4, ... until they vanish, where M takes the state's mean through a period. None if they do not."""
     closed_means = [step.mean @ np.tensordot(step.shares, K[phase], 1) for phase, step in enumerate(period)]
-    powers = [reduce(np.matmul, reversed(closed_means))]
-    while np.abs(powers[-1]).max() > DECAYED:
-        powers.append(powers[-1] @ powers[-1])
-        if len(powers) > MOST_POWERS or not np.abs(powers[-1]).max() < DIVERGED:
-            return None
-    return powers
+    return decaying_powers(reduce(np.matmul, reversed(closed_means)))

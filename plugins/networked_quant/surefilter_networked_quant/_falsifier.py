@@ -45,6 +45,8 @@ MOST_NEWTON_STEPS = 40
 SETTLED = 1e-3  # relative: a smaller change of the feedback ends Newton's method
 MOST_BISECTIONS = 30
 NEAR_EDGE = 0.1  # relative: how closely the bisection locates the edge of stability
+WORTH_DESCENDING = 0.01  # relative: how far above the best value so far the norm must be for the slower search
+LEVEL_STRIDE = 10  # by which that search raises a level that is too low
 
 
 def worst_case(problem: Problem) -> WorstCase:
@@ -136,18 +138,64 @@ class _Search:
         return self.best.value >= self.enough or not seconds_left()
 
     def improve(self, period: Period) -> None:
-        """Newton's method at a level just above the best value so far. It settles once that is above the norm."""
-        feedback = np.zeros((len(period), period[0].rows, period[0].disturbances, period[0].order))
+        step = period[0]
+        no_feedback = np.zeros((len(period), step.rows, step.disturbances, step.order))
+        if self.climb(period, no_feedback) or not _is_small(step.rows, step.order):
+            return
+        if (feedback := self.descend(period, no_feedback)) is not None:
+            self.climb(period, feedback)
+
+    def climb(self, period: Period, feedback: Array) -> bool:
+        """Newton's method at a level just above the best value so far. It settles once that is above the norm.
+
+        False if it got stuck at the edge of stability instead, as it may if the norm is far above its start.
+        """
         energies = self.evaluate(period, feedback)
         for _ in range(MOST_NEWTON_STEPS):
-            if energies is None or self.best.value == 0 or self.is_done():
-                return
+            if self.best.value == 0 or self.is_done():
+                return True
+            if energies is None:
+                return False
             level = self.best.value * (1 + ACCURACY)
             change = _newton_feedback(energies, level, period[0].order) - feedback
-            if np.abs(change).max() <= SETTLED * np.abs(feedback).max():
-                return
+            if _is_settled(feedback, change):
+                return True
             share, energies = self.furthest_stable(period, feedback, change)
             feedback = feedback + share * change
+        return False
+
+    def descend(self, period: Period, feedback: Array) -> Array | None:
+        """The Riccati equation's feedback at a level just above the norm, by bisection. None if that gains nothing.
+
+        It is slower than climbing, but above the norm Newton's method always converges.
+        """
+        too_low, enough = self.best.value, math.inf
+        level = too_low * (1 + WORTH_DESCENDING)
+        for trial in range(MOST_BISECTIONS):
+            solution = self.settled_feedback(period, feedback, level)
+            if solution is None:
+                too_low = level
+            elif trial == 0:
+                return None
+            else:
+                enough, feedback = level, solution
+            too_low = max(too_low, self.best.value)
+            if enough <= too_low * (1 + ACCURACY) or self.is_done():
+                break
+            level = min(LEVEL_STRIDE * too_low, math.sqrt(too_low * enough))
+        return feedback
+
+    def settled_feedback(self, period: Period, feedback: Array, level: float) -> Array | None:
+        """Where Newton's method settles at this level. None if it does not, which suggests that the norm is above."""
+        for _ in range(MOST_NEWTON_STEPS):
+            energies = self.evaluate(period, feedback)
+            if energies is None or self.best.value >= level or self.is_done():
+                return None
+            change = _newton_feedback(energies, level, period[0].order) - feedback
+            if _is_settled(feedback, change):
+                return feedback
+            feedback = feedback + change
+        return None
 
     def furthest_stable(self, period: Period, feedback: Array, change: Array) -> tuple[float, Energies | None]:
         """The largest share of `change` found to keep the loop stable, and the energies there.
@@ -191,6 +239,10 @@ class _Search:
                 description += " that depends on the link's last state"
             self.best = WorstCase(np.sqrt(ratio), description, details)
         return energies
+
+
+def _is_settled(feedback: Array, change: Array) -> bool:
+    return bool(np.abs(change).max() <= SETTLED * np.abs(feedback).max())
 
 
 def _newton_feedback(energies: Energies, level: float, order: int) -> Array:

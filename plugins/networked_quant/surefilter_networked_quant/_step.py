@@ -21,6 +21,11 @@ from surefilter_networked_quant._stamped import Stamped, is_observer
 STEPS_PER_STATE = 3  # of white v: enough for it to reach every state that it can reach, and to build up
 UNREACHED = 1e-12  # of the largest state's size. A smaller state is only rounding, and keeps its units
 
+# A transition matrix is squared until it has decayed, or clearly will not.
+DECAYED = 1e-9
+DIVERGED = 1e20
+MOST_POWERS = 30
+
 
 @attrs.frozen(eq=False)
 class Step:
@@ -118,4 +123,20 @@ def sizes_of(moment: Array) -> Array:
 
 def natural_units(step: Step) -> Array:
     """Each state's RMS response to white v, (order,). In these units the user's cannot spoil the linear algebra."""
-    return sizes_of(second_moment(step, STEPS_PER_STATE * step.order))
+    moment = second_moment(step, STEPS_PER_STATE * step.order)
+    early = sizes_of(moment)
+    moment = moment / np.outer(early, early)
+    # A slow mode builds up for far longer. Each power of the mean's transition doubles the time that is added up.
+    for power in decaying_powers(step.mean[:, : step.order] * early / early[:, None]) or ():
+        moment = moment + power @ moment @ power.T
+    return early * sizes_of(moment)
+
+
+def decaying_powers(M: Array) -> list[Array] | None:
+    """M, M^2, M^4, ... until they vanish. None if they do not."""
+    powers = [M]
+    while np.abs(powers[-1]).max() > DECAYED:
+        powers.append(powers[-1] @ powers[-1])
+        if len(powers) > MOST_POWERS or not np.abs(powers[-1]).max() < DIVERGED:
+            return None
+    return powers

@@ -102,7 +102,7 @@ def test_an_observer_needs_known_gains_and_no_e_and_the_checker_confirms_it(monk
         attrs.evolve(problem, **change)
     design = sf.design(problem, falsify=False)
     monkeypatch.setattr(Stamped, "check", lambda self, problem: None)
-    with pytest.raises(Unverified, match="inequality [12] of"):
+    with pytest.raises(Unverified, match=r"inequality [12] of"):
         Solver().prove(attrs.evolve(problem, **change), design.witness, {"hinf": 100})
 
 

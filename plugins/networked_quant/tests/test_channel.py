@@ -116,3 +116,10 @@ def test_a_blank_is_zero_and_not_covered_if_the_channel_adds_noise_or_loses_noth
     assert not lossy.run(y).covered[5]  # its proof feeds the filter D v for a loss, and `run` zero
     np.testing.assert_array_equal(lossy.run(y).z, lossy.run(np.nan_to_num(y)).z)
     assert not assert_expected(CASES / "drive.toml").run(y).covered[5]
+
+
+def test_the_falsifier_reaches_the_norm_of_a_plant_near_the_edge():
+    """Its impulse response is a poor start for Newton's method, and its states build up for a million steps."""
+    plant = Stochastic(A=[[1 - 1e-6, 1], [0, 0.99]], B=[[0], [1]], C=[[1, 0]], L=[[1, 0]])
+    found = _falsifier.worst_case(sf.Problem(plant, filter=Linear(Af=0, Bf=0, Cf=0)))
+    assert found.value == pytest.approx(1e6 * 100, rel=0.01)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from surefilter.lmi import Inequality, Unknowns, signals, sq
+from surefilter.lmi import Inequality, Unknowns, exact, signals, sq
 from surefilter.plugin import Array, Problem, Proof, Solver
 from surefilter_networked_quant._step import Step, second_moment, sizes_of
 from surefilter_networked_quant._theorem import dissipation, witness_names
@@ -29,7 +29,7 @@ def balanced_analysis(problem: Problem, solver: Solver) -> Proof:
         yield from (P_c > 0 for P_c in balanced)
         state, v = signals(state=len(S), v=problem.sizes["m"])
         P = [sq(inverse, P_c) for P_c in balanced]
-        yield from dissipation(problem, P, unknown.bound_squared("hinf"), S @ state, v)
+        yield from dissipation(problem, P, unknown.bound_squared("hinf"), exact(S) @ state, v)
 
     def recover(problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
         witness = {name: inverse.T @ solution[name] @ inverse for name in names}

@@ -84,7 +84,8 @@ def _analysed(proof: Proof, solver: Solver) -> Proof:
 
 
 def _estimating_zero(problem: Problem, solver: Solver) -> Proof:
-    zero = attrs.evolve(problem, filter=problem.filter.zero(problem))
+    structure = Stamped() if isinstance(problem.filter, Stamped) else Linear()
+    zero = attrs.evolve(problem, filter=structure.zero(problem))
     return _at_full_order(problem, solver, solver.certify(zero, analysis))
 
 

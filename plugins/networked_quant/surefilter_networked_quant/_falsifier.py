@@ -14,7 +14,8 @@ admissible. Linear equations give both energies (`_energy`). Their ratio is ther
 used.
 
 To find a bad feedback, Newton's method is run on the Riccati equation of the H-infinity norm. It only proposes:
-if it stops early, the value is smaller, but still attained.
+if it stops early, the value is smaller, but still attained. At a mode that barely decays, a long sinusoid is tried
+too (`_resonance`).
 """
 
 import math
@@ -26,6 +27,7 @@ import numpy as np
 
 from surefilter.plugin import Array, Problem, WorstCase, in_time, seconds_left
 from surefilter_networked_quant._energy import Energies, energies_to_come
+from surefilter_networked_quant._resonance import resonances
 from surefilter_networked_quant._stamped import is_observer
 from surefilter_networked_quant._step import Step, natural_units
 
@@ -45,8 +47,8 @@ MOST_NEWTON_STEPS = 40
 SETTLED = 1e-3  # relative: a smaller change of the feedback ends Newton's method
 MOST_BISECTIONS = 30
 NEAR_EDGE = 0.1  # relative: how closely the bisection locates the edge of stability
-WORTH_DESCENDING = 0.01  # relative: how far above the best value so far the norm must be for the slower search
-LEVEL_STRIDE = 10  # by which that search raises a level that is too low
+WORTH_TRYING = 0.01  # relative: how far above the best value so far the slower search, or a sinusoid, must get
+LEVEL_STRIDE = 10  # by which the slower search raises a level that is too low
 
 
 def worst_case(problem: Problem) -> WorstCase:
@@ -57,6 +59,8 @@ def worst_case(problem: Problem) -> WorstCase:
 
     Unless the fates are independent, the impulse follows the link's state `impulse_after`, counted from 0, and the
     feedback is feedback[k % phases][j], where j is the link's state at k - 1.
+
+    If the details have a `frequency` instead, v is cosine cos(frequency k) + sine sin(frequency k), for very long.
     """
     return _worst_of(problem, most_periods=None, enough=math.inf)
 
@@ -75,6 +79,8 @@ def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> Wors
     search = _Search(problem, units, enough)
     for period in in_time(islice(_periods(problem, low, high, units), most_periods)):
         search.improve(period)
+        if len(period) == 1:
+            search.resonate(period[0])
         if search.is_done():
             break
     return search.best
@@ -145,6 +151,13 @@ class _Search:
         if (feedback := self.descend(period, no_feedback)) is not None:
             self.climb(period, feedback)
 
+    def resonate(self, step: Step) -> None:
+        for gain, frequency, v0 in resonances(step):
+            if gain > self.best.value * (1 + WORTH_TRYING):
+                details = {"gains": [step.gains], "frequency": frequency, "cosine": v0.real, "sine": -v0.imag}
+                description = f"sensor gains {_pattern([step])}; v is a long sinusoid of {frequency:.4g} rad a step"
+                self.best = WorstCase(gain, description, details)
+
     def climb(self, period: Period, feedback: Array) -> bool:
         """Newton's method at a level just above the best value so far. It settles once that is above the norm.
 
@@ -170,7 +183,7 @@ class _Search:
         It is slower than climbing, but above the norm Newton's method always converges.
         """
         too_low, enough = self.best.value, math.inf
-        level = too_low * (1 + WORTH_DESCENDING)
+        level = too_low * (1 + WORTH_TRYING)
         for trial in range(MOST_BISECTIONS):
             solution = self.settled_feedback(period, feedback, level)
             if solution is None:

@@ -39,6 +39,7 @@ class Step:
     moves: Array  # (states + rows, order, order + m)
     weights: Array  # (rows, states + rows)
     targets: Array  # (states + rows,)
+    ez: Array  # (states, r, order + m): the error in each state of the link
     error: Array  # (rows, order + m, order + m)
     shares: Array  # (rows,): of the steps that follow each row, in the long run
     mean: Array  # (order, order + m): E state+ = mean u, if the fates were independent with those shares
@@ -70,13 +71,13 @@ class Step:
         plant_next = np.vstack([plant.A @ x + plant.B @ v, by_age[: len(d)]])
         times_w = np.vstack([plant.E @ x + plant.G @ v, np.zeros_like(d), np.zeros_like(xf)])
 
-        next_states, square_errors = [], []
+        next_states, errors = [], []
         for state, fate in enumerate(chain.fates):
             sample = 0 if isinstance(fate, str) else by_age[fate * p : (fate + 1) * p]
             xf_next, zhat = _filtered(problem, state, xf, sample + plant.D @ v)
             next_states.append(plant_next - xf_next if is_observer(f) else np.vstack([plant_next, xf_next]))
-            ez = plant.L @ x - zhat
-            square_errors.append(ez.T @ ez)
+            errors.append(plant.L @ x - zhat)
+        ez = np.array(errors)
 
         chances = np.array(chain.rows, dtype=float)
         rows = np.arange(len(chances))
@@ -86,7 +87,8 @@ class Step:
             moves=np.array([*next_states, *[times_w] * len(rows)]) / units[:, None],
             weights=np.hstack([chances, chances @ has_row]),
             targets=np.array([*chain.row_of, *rows]),
-            error=np.tensordot(chances, square_errors, 1),
+            ez=ez,
+            error=np.tensordot(chances, ez.mT @ ez, 1),
             shares=chain.stationary @ has_row,
             mean=np.tensordot(chain.stationary, next_states, 1) / units[:, None],
         )

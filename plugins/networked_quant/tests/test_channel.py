@@ -118,8 +118,16 @@ def test_a_blank_is_zero_and_not_covered_if_the_channel_adds_noise_or_loses_noth
     assert not assert_expected(CASES / "drive.toml").run(y).covered[5]
 
 
-def test_the_falsifier_reaches_the_norm_of_a_plant_near_the_edge():
-    """Its impulse response is a poor start for Newton's method, and its states build up for a million steps."""
+@pytest.mark.parametrize("channel", [Channel(), Channel(loss_probability=0.2, mean_burst=3, delay_probability=0.1)])
+def test_the_falsifier_reaches_the_norm_of_a_plant_near_the_edge(channel):
+    """Its state builds up for a million steps, so an impulse is a poor start."""
     plant = Stochastic(A=[[1 - 1e-6, 1], [0, 0.99]], B=[[0], [1]], C=[[1, 0]], L=[[1, 0]])
-    found = _falsifier.worst_case(sf.Problem(plant, filter=Linear(Af=0, Bf=0, Cf=0)))
-    assert found.value == pytest.approx(1e6 * 100, rel=0.01)
+    found = _falsifier.worst_case(sf.Problem(plant, channel, Linear(Af=0, Bf=0, Cf=0)))
+    assert 0.999 < found.value / (1e6 * 100) <= 1
+
+
+def test_a_resonance_is_seen_through_the_links_fates():
+    """The filter passes on what arrives, so it misses all of a slow signal in the 20 % of steps that are lost."""
+    plant, channel = Stochastic(A=1 - 1e-7, B=1, C=1, L=1), Channel(loss_probability=0.2, mean_burst=3)
+    found = _falsifier.worst_case(sf.Problem(plant, channel, Linear(Af=0, Bf=0, Cf=0, Df=1)))
+    assert found.value == pytest.approx(1e7 * 0.2**0.5, rel=1e-3)

@@ -22,6 +22,7 @@ WIDE_GAP = 1.02
 # Above this order a solve takes seconds, and an analysis, with its inequality for each corner, takes minutes.
 SMALL = 10
 WIDE_GAP_IF_LARGE = 1.5
+FEW_CORNERS = 4  # up to which an analysis costs less than the design of a linear filter for bursts
 
 
 def designed(problem: Problem, solver: Solver) -> Proof:
@@ -63,7 +64,11 @@ def _synthesised(problem: Problem, solver: Solver, centred: bool) -> Proof:
         return solved(for_simple.augmented, for_simple.recover_augmented)
     if is_stamped or len(problem.uncertainty.chain.rows) == 1:
         return solved(for_chains.switching, for_chains.recover_switching)
-    return solved(for_chains.blind, for_chains.recover_blind)
+    # This design's slack costs something that the analysis wins back.
+    proof = solved(for_chains.blind, for_chains.recover_blind)
+    if len(problem.uncertainty.corners()) > FEW_CORNERS:
+        return proof
+    return solver.best([lambda: proof, partial(balanced_analysis, proof.problem, solver)])
 
 
 def _is_loose(proof: Proof) -> bool:

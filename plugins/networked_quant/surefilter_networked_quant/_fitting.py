@@ -146,8 +146,9 @@ def _require_one_count(seq: Array, sent: Array | None) -> None:
 
 def _packet_ages(seq: Array, sent: Array, received: Array, period: float | None) -> Array:
     """In whole periods."""
-    usual = np.ptp(sent) / np.ptp(seq) if np.ptp(seq) else None
-    hint = f"; by this log it is about {usual:.6g}" if usual else ""
+    numbers, places = np.unique(seq, return_index=True)
+    usual = float(np.median(np.diff(sent[places]) / np.diff(numbers))) if len(numbers) > 1 else None
+    hint = f"; by this log it is about {usual:.3g}" if usual else ""
     with under("period"):
         if period is None:
             raise InputError(f"the log has times, so ages need the time between packets. Give it in their unit{hint}")

@@ -204,7 +204,7 @@ def test_odd_chains_are_designed_for_and_simulated(keys, K1):
 
 @pytest.mark.slow
 def test_the_falsifiers_route_for_large_loops_agrees_on_a_chain(monkeypatch):
-    design = assert_expected(CASES / "tracker.toml")
+    design = sf.design(sf.Problem(SCALAR, Channel(K1=[0.9], **BURSTS), Stamped()))
     monkeypatch.setattr(_falsifier, "SMALL", 0)
     found = _falsifier.worst_case(attrs.evolve(design.problem, filter=design.filter))
     assert found.value == pytest.approx(design.lower_bounds["hinf"], rel=1e-3)

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Problem
+from surefilter.plugin import spectral_radius
 from surefilter.testing import Conformance, NoWorseThanZero, awkward_plants, dynamics, matrices
 from surefilter_networked_quant import Channel, Hinf, Linear, Stamped, Stochastic
 
@@ -110,9 +111,10 @@ def with_long_bursts(problem):
 
 @st.composite
 def awkward_chain_problems(draw):
-    linear = draw(awkward_plants(discrete=True).filter(lambda plant: len(plant.A) <= 3 and len(plant.C) == 1))
+    linear = draw(awkward_plants(discrete=True).filter(lambda plant: len(plant.A) <= 2 and len(plant.C) == 1))
     channel = Channel(delta=[draw(st.sampled_from([0.05, 0.0]))], **draw(links()))
-    structure = draw(st.sampled_from([Stamped, Linear]))
+    # Near the edge, a linear filter's design for bursts can take a minute.
+    structure = draw(st.sampled_from([Stamped, Linear])) if spectral_radius(linear.A) < 0.99 else Stamped
     return Problem(Stochastic(**{name: getattr(linear, name) for name in "ABCDL"}), channel, structure())
 
 

@@ -23,7 +23,8 @@ from surefilter._parts.certificate import Baseline, Certificate, Explanation, Se
 from surefilter._parts.choosing import barely_decays, best_design, in_time, mildest_design
 from surefilter._parts.filter import FilterStructure
 from surefilter._parts.hooks import hookimpl
-from surefilter._parts.plant import Plant
+from surefilter._parts.parameters import Parameters
+from surefilter._parts.plant import Plant, unrounded
 from surefilter._parts.problem import Problem
 from surefilter._parts.proof import Proof
 from surefilter._parts.published import Published
@@ -41,6 +42,7 @@ from surefilter._parts.runtime import (
 from surefilter._parts.simulator import Simulation, Simulator, WorstCase
 from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
+from surefilter._prove.arrays import exact_product, is_positive_definite, to_fractions
 from surefilter._run.linear import LinearRuntime
 from surefilter._run.logs import read_columns
 from surefilter._simulate.batches import Clock, Sample
@@ -56,6 +58,7 @@ __all__ = [
     # the five parts, and their registration
     "Plant", "Uncertainty", "FilterStructure", "Certificate", "Simulator", "Hull", "Polytope", "MonteCarlo",
     "Problem", "Published", "hookimpl", "register", "table",
+    "Parameters", "unrounded",
     # keys
     "choice", "filter_matrix", "flag", "formulas", "integer", "key", "matrix", "number", "tables", "vector",
     "Array", "Expression", "InputError", "suggestion", "to_array", "to_number", "under",
@@ -63,6 +66,7 @@ __all__ = [
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
     "barely_decays", "best_design", "in_time", "mildest_design",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
+    "exact_product", "is_positive_definite", "to_fractions",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",

@@ -30,12 +30,18 @@ class Hinf(Certificate):
     plants = (Stochastic,)
     uncertainties = (Channel,)
     filters = (Linear, Stamped)
-    covers_chains = True  # see `_uncertainty.require_opt_in`
+    opts_in = ("markov_link",)
 
     method: str = choice("augmented", "paper")
 
     def check(self, problem: Problem) -> None:
         f = problem.filter
+        for heading, part in ("uncertainty", problem.uncertainty), ("filter", f):
+            if self.method == "paper" and (name := part.needs_opt_in().get("markov_link")):
+                raise InputError(
+                    'method = "paper" does not cover bursts, longer delays or a stamped filter. Leave out the method',
+                    f"{heading}.{name}",
+                )
         if self.method == "paper" and (f.feedthrough or "Df" in f):
             raise InputError("the paper's filter has no Df. Leave out the feedthrough, or this key", "method")
         if self.method == "paper" and f.given and len(f.Af) != len(problem.plant.A):

@@ -36,7 +36,7 @@ def designed(problem: Problem, solver: Solver) -> Proof:
         )
 
     rivals = [partial(_synthesised, problem, solver, centred=True), partial(_estimating_zero, problem, solver)]
-    if not is_stamped and not problem.uncertainty.chain_keys():
+    if not is_stamped and not problem.uncertainty.needs_opt_in():
         rivals.append(partial(_with_papers_filter, problem, solver))
     return best_design(
         partial(_synthesised, problem, solver, centred=False),

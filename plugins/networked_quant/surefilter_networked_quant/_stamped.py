@@ -1,5 +1,6 @@
 """The filter that is told each packet's fate."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,6 @@ from surefilter.plugin import (
 )
 from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._runtime import StampedRuntime
-from surefilter_networked_quant._uncertainty import require_opt_in
 
 
 @table("networked_quant.stamped")
@@ -38,8 +38,11 @@ class Stamped(FilterStructure):
     Df: tuple[Array, ...] | None = filter_matrix("r", "p", None, numbered=True)
     feedthrough: bool = flag(False)
 
+    def needs_opt_in(self) -> Mapping[str, str]:
+        """A subclass of Hinf inherits its list of filters, but may have a theorem of its own."""
+        return {"markov_link": "kind"}
+
     def check(self, problem: Problem) -> None:
-        require_opt_in(problem, "a stamped filter", "kind")
         if not self.given:
             return
         if (self.Af is None) != (self.Cf is None):

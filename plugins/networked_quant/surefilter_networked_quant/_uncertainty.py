@@ -1,4 +1,5 @@
 import itertools
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -85,15 +86,13 @@ class Channel(Uncertainty):
             raise InputError("it exceeds K2 (by default 1). The sector needs K1 <= K2", "K1")
         if np.sum(np.not_equal(*self.gains())) > MOST_UNCERTAIN_SENSORS:
             raise InputError(f"at most {MOST_UNCERTAIN_SENSORS} sensors may have an uncertain gain. Use fewer", "K1")
-        for name in self.chain_keys():
-            require_opt_in(problem, "bursts or longer delays", name)
 
-    def chain_keys(self) -> list[str]:
-        """The keys in use that go beyond independent fates of at most one step's delay."""
-        names = [name for name in ("mean_burst", "transition") if getattr(self, name) is not None]
-        if isinstance(self.delay_probability, tuple):
-            names.append("delay_probability")
-        return names
+    def needs_opt_in(self) -> Mapping[str, str]:
+        """A theorem that knows only `probabilities` would prove its bound for independent fates."""
+        for name in ("mean_burst", "transition"):
+            if getattr(self, name) is not None:
+                return {"markov_link": name}
+        return {"markov_link": "delay_probability"} if isinstance(self.delay_probability, tuple) else {}
 
     @cached_property
     def chain(self) -> Chain:
@@ -134,15 +133,3 @@ class Channel(Uncertainty):
     def sample(self, plant: Any, rng: np.random.Generator) -> Array:
         """Gains from the box."""
         return rng.uniform((1 - self.delta) * self.K1, (1 + self.delta) * self.K2)
-
-
-def require_opt_in(problem: Problem, what: str, name: str) -> None:
-    """Refuse the key `name` unless the certificate's own class sets `covers_chains`.
-
-    It is not inherited, since a subclass may have a theorem of its own, for independent fates.
-    """
-    certificate = problem.certificate
-    if not vars(type(certificate)).get("covers_chains"):
-        raise InputError(f"{certificate.kind} does not cover {what}. Use networked_quant.hinf", name)
-    if getattr(certificate, "method", None) == "paper":
-        raise InputError(f'method = "paper" does not cover {what}. Leave out the method, or this key', name)

@@ -3,8 +3,8 @@
 An impulse puts its energy in at once, while such a mode gains most from a feeble push that lasts. To outweigh the
 impulse, a feedback would have to hold the loop nearer the edge of stability than floating point can tell.
 
-With the link in its stationary law and v = Re(v0 e^(i w k)), let q_c be the amplitude of the state's mean given that the
-last row was c. Then E|ez|^2 is at least the mean of |ez|^2 at the q_c, since the scatter around them only adds to it.
+Let the link be in its stationary law, and v = Re(v0 e^(i w k)). Given that the last row was c, the state's mean is then
+a sinusoid too. E|ez|^2 is at least what those means give, since the scatter around them only adds to it.
 """
 
 import numpy as np

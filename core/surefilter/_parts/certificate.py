@@ -62,6 +62,8 @@ class Certificate(Part, ABC):
     """[certificate]: the theorem.
 
     It is refused with any plant, uncertainty or filter that it does not list, since it would ignore their keys.
+    `without_worst_case` names the measures that by their nature have no attained value, so that none is missed.
+    `same_for_any_filter` names those that no filter changes, so that they are not compared with the baseline.
     Likewise it is refused with a feature of a listed part, such as "covariances", that `opts_in` does not name.
     `opts_in` is not inherited, since a subclass may have a theorem of its own.
     """
@@ -69,6 +71,8 @@ class Certificate(Part, ABC):
     plants: ClassVar[tuple[type[Plant], ...]] = ()
     uncertainties: ClassVar[tuple[type[Uncertainty], ...]] = ()
     filters: ClassVar[tuple[type[FilterStructure], ...]] = ()
+    without_worst_case: ClassVar[tuple[str, ...]] = ()
+    same_for_any_filter: ClassVar[tuple[str, ...]] = ()
     opts_in: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod

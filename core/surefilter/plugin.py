@@ -1,6 +1,6 @@
 """Everything that a plugin is built from, beside the inequality language of `surefilter.lmi`."""
 
-from surefilter._errors import Infeasible, InputError, Unverified, suggestion, under
+from surefilter._errors import Infeasible, InputError, Unverified, in_file, suggestion, under
 from surefilter._files.c_source import c_array, c_comment, c_doubles
 from surefilter._host import own_warnings
 from surefilter._language.delays import short_delay
@@ -36,6 +36,7 @@ from surefilter._parts.runtime import (
     EnclosingRuntime,
     Enclosures,
     GridRuntime,
+    LinkWatch,
     Runtime,
     SignalNames,
 )
@@ -44,6 +45,7 @@ from surefilter._parts.solver import Solver
 from surefilter._parts.uncertainty import Hull, Polytope, Uncertainty
 from surefilter._prove.arrays import exact_product, is_positive_definite, to_fractions
 from surefilter._run.linear import LinearRuntime
+from surefilter._run.logs import read_columns
 from surefilter._simulate.batches import Clock, Sample
 from surefilter._simulate.ito import History, delay_values, ito_paths
 from surefilter._simulate.monte_carlo import MonteCarlo
@@ -72,5 +74,7 @@ __all__ = [
     "mode_states", "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
-    "c_doubles", "EnclosingRuntime", "Enclosures",
+    "c_doubles", "EnclosingRuntime", "Enclosures", "LinkWatch",
+    # commands
+    "in_file", "read_columns",
 ]  # fmt: skip

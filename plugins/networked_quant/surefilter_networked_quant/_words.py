@@ -20,27 +20,42 @@ def guarantee(problem: Problem, bound: str) -> str:
     provisos = [_link_proviso(channel)]
     if isinstance(problem.filter, Stamped) and len(channel.chain.fates) > 1:
         provisos.append("the filter is told each packet's fate")
-    return f"{claim}, provided that {', and '.join([*provisos, *_sensor_provisos(channel)])}."
+    return f"{claim}, provided that {', and '.join([*provisos, *_sensor_provisos(channel)])}.{_no_foresight(problem)}"
+
+
+def _no_foresight(problem: Problem) -> str:
+    """What the proof needs of the other random and uncertain things."""
+    channel, sentences = problem.uncertainty, []
+    if channel.delta.any() or not np.array_equal(channel.K1, channel.K2):
+        sentences.append(" Nor may the sensors' gains foresee the noise or a fate.")
+    if problem.plant.E.any() or problem.plant.G.any():
+        sentences.append(" The plant's own noise must be independent of the link.")
+    return "".join(sentences)
 
 
 def _link_proviso(channel: Channel) -> str:
+    """The theorem draws what arrives in each step. Packets that each draw a delay would collide, and leave gaps."""
     chain = channel.chain
     if channel.transition is not None:
         losses = losses_in_words(chain.loss_share, chain.mean_burst)
-        return f"the packets' fates follow the Markov chain `transition`, which loses {losses}"
-    fates = []
-    if isinstance(channel.delay_probability, tuple):
-        for age, share in enumerate(channel.delay_probability, 1):
-            if share:
-                fates.append(f"{_age_in_words(age)} with probability {share:.15g}")
-    elif channel.delay_probability:
-        fates.append(f"late with probability {channel.delay_probability:.15g}")
-    if channel.loss_probability:
-        fates.append(f"lost with probability {channel.loss_probability:.15g}")
-    if channel.mean_burst is not None:
-        bursts = f"in a Markov chain whose bursts of losses last {channel.mean_burst:.15g} steps on average"
-        return f"each packet is {' or '.join(fates)}, {bursts}"
-    return f"each packet is independently {' or '.join(fates)}" if fates else "every packet is on time"
+        return f"what arrives in each step follows the Markov chain `transition`, which loses {losses}"
+    if chain.fates == (0,):
+        return "every packet is on time"
+    shares = {age: float(share) for age, share in zip(chain.ages, chain.transition[0], strict=False)}
+    if channel.mean_burst is None:
+        fates = [f"a sample {_age_in_words(age)} with probability {share:.15g}" for age, share in shares.items()]
+        fates += [f"nothing with probability {channel.loss_probability:.15g}"] if chain.lost_states else []
+        return f"each step, independently of all else, brings {', or '.join(fates)}"
+    # Other chains have the same share of losses and the same mean burst, and can have a far larger gain.
+    enter, stay = float(chain.transition[0][-1]), float(chain.transition[-1][-1])
+    proviso = (
+        f"a step brings nothing with probability {stay:.15g} after such a step and {enter:.15g} after any other, "
+        f"whatever came before (which loses {losses_in_words(chain.loss_share, chain.mean_burst)})"
+    )
+    ages = [f"{_age_in_words(age)} with probability {share / (1 - enter):.15g}" for age, share in shares.items()]
+    if chain.ages == (0,):
+        return f"{proviso}, and any other step brings its own sample"
+    return f"{proviso}, and the sample that any other step brings is independently {', or '.join(ages)}"
 
 
 def _sensor_provisos(channel: Channel) -> list[str]:

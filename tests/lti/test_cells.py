@@ -269,14 +269,12 @@ def test_a_nominal_plant_is_a_polytope_of_one_vertex():
 
 
 def test_the_gap_widens_when_the_lines_run_out(proofs, monkeypatch):
-    attained, bounds = proofs["h2"].bounds["h2"] / 1.002, set()
-    for lines in 1000, 150, 100, 70, 50, 30:
-        monkeypatch.setattr(_cells_search, "MOST_LINES", lines)
-        try:
-            bounds.add(round(prove_by_cells(mode(), Solver(), attained).bounds["h2"] / attained, 3))
-        except Unverified as failure:
-            assert "too many lines" in str(failure)
-    assert {1.002} < bounds <= {1.002, 1.02, 1.25}
+    attained, bounds = proofs["hinf"].bounds["hinf"] / 1.002, []
+    with pytest.raises(Unverified, match="too many lines"):
+        for lines in np.geomspace(1000, 5, 20):
+            monkeypatch.setattr(_cells_search, "MOST_LINES", lines)
+            bounds.append(round(prove_by_cells(mode("hinf"), Solver(), attained).bounds["hinf"] / attained, 3))
+    assert list(dict.fromkeys(bounds)) == [1.002, 1.02, 1.25]
 
 
 def test_the_search_stops_when_the_time_is_up():

@@ -67,11 +67,9 @@ def _plainly_definite(matrices: Sequence[fmpz_mat]) -> Array:
     definite, and so is N. Floating point only proposes R.
     """
     n, unproved = matrices[0].nrows(), np.zeros(len(matrices), dtype=bool)
-    N = np.array([list(map(int, M.entries())) for M in matrices], dtype=object).reshape(-1, n, n)
-    halves = np.array([[(entry.bit_length() + 1) // 2 for entry in M.diagonal()] for M in N])
-    X = (N << 2 * ROOT_BITS) >> (halves[:, :, None] + halves[:, None, :]).astype(object)
     try:
-        X = X.astype(np.int64)
+        X = np.array([_scaled_and_rounded_down(N) for N in matrices], dtype=np.int64)
+        X = X + np.tril(X, -1).transpose(0, 2, 1)
         eigenvalues, vectors = np.linalg.eigh(X.astype(float))
     except (OverflowError, np.linalg.LinAlgError):
         return unproved
@@ -86,3 +84,15 @@ def _plainly_definite(matrices: Sequence[fmpz_mat]) -> Array:
     is_small = (np.abs(E) < limit // n).all(axis=(1, 2))
     is_dominant = (2 * E.diagonal(axis1=1, axis2=2) > np.abs(E).sum(axis=2) + n).all(axis=1)
     return np.asarray(is_small & is_dominant)
+
+
+def _scaled_and_rounded_down(N: fmpz_mat) -> list[list[int]]:
+    """The lower triangle of S N S, for the powers of two that bring its diagonal just below 4^ROOT_BITS."""
+    n = N.nrows()
+    shifts = [(N[i, i].bit_length() + 1) // 2 - ROOT_BITS for i in range(n)]
+    rows = [[0] * n for _ in range(n)]
+    for i in range(n):
+        for j in range(i + 1):
+            shift = shifts[i] + shifts[j]
+            rows[i][j] = int(N[i, j] >> shift if shift >= 0 else N[i, j] << -shift)
+    return rows

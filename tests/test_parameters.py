@@ -112,6 +112,17 @@ def test_a_remainder_covers_the_function_and_the_rounding_of_its_coefficients(fu
             assert below < getattr(x, function)() < above
 
 
+def test_a_call_over_a_wide_range_is_enclosed_closely():
+    assert np.abs(control_points(problem_with("cos(a)", a=[-3.2, 3.2]))).max() < 1.05
+
+
+def test_formulas_go_with_covariances():
+    plant = lti.StateSpace(A="-1/m", G="1/m", Q=4, R=1, C=1)
+    design = sf.design(sf.Problem(plant, sf.Parameters(range={"m": [0.5, 2]}), lti.FullOrder(Af=-1, Bf=0, Cf=0)))
+    assert design.lower_bounds["h2"] == pytest.approx(2)  # the variance is Q / (2 m)
+    assert design.bounds["h2"] == pytest.approx(2.004)
+
+
 def test_only_the_same_call_shares_a_remainder():
     def axes(formula):
         problem = problem_with(formula, a=[0, 1])

@@ -26,6 +26,7 @@ from surefilter._types import Array
 
 BITS = 256  # of Arb's balls
 PIECES = 16  # of an interval, on each of which a fourth derivative is bounded: one wide ball would overstate it
+LOOSE = Fraction(1, 50)  # a remainder above this share of a call's variation widens the hull noticeably
 LONGEST_NUMBER = 100_000  # bits
 
 
@@ -66,6 +67,7 @@ class Enclosure:
         self._variables = {name: self._constant(value) for name, value in constants.items()}
         for t_i, (name, (low, high)) in zip(t, sides.items(), strict=False):
             self._variables[name] = self._reduced(_fmpq(low) + _fmpq(high - low) * t_i, self._ring.constant(1))
+        self.loose_calls: list[Expression] = []  # they are enclosed too, but a smaller box would do so far better
         self._known: dict[Expression, Ratio] = {}
         self.ratios: dict[Expression, Ratio] = {}
         for formula in formulas:
@@ -120,7 +122,10 @@ class Enclosure:
         if node not in self._u:
             return self._constant(_nearest_value(node.op, low))
         mid = Fraction(float((low + high) / 2))
-        taylor, rho = _taylor(node.op, mid, max(high - mid, mid - low))
+        h = max(high - mid, mid - low)
+        taylor, rho = _taylor(node.op, mid, h)
+        if rho > LOOSE * sum(abs(Fraction(c)) * h**power for power, c in enumerate(taylor) if power) > 0:
+            self.loose_calls.append(node)
         offset, total = self._sum(g, self._constant(-mid)), self._constant(0)
         for coefficient in reversed(taylor):
             total = self._sum(self._product(total, offset), self._constant(coefficient))

@@ -17,6 +17,7 @@ from surefilter._errors import InputError, Unverified, shown, suggestion, under
 from surefilter._parts.enclosure import Enclosure, NotShown
 from surefilter._parts.plant import Plant, unrounded
 from surefilter._parts.uncertainty import Hull
+from surefilter._prove.arrays import to_fractions
 from surefilter._tables.expressions import Expression
 from surefilter._tables.formula_matrices import CALLS, FormulaMatrix, nodes
 from surefilter._tables.keys import key
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from surefilter._parts.problem import Problem
 
 MOST_SPLITS = 12  # of one box, to show that its formulas are defined
+FEW_POINTS = 64  # control points, up to which a box is also halved to enclose a call more tightly
 
 Box: TypeAlias = Sequence[tuple[Fraction, Fraction]]  # for each coordinate, its ends within [0, 1]
 
@@ -104,7 +106,7 @@ class Parameters(Hull):
         if len(box) != len(self.names) or not all(0 <= low <= high <= 1 for low, high in box):
             raise Unverified("a point or a cell lies outside the parameters' ranges")
         try:
-            weights, points = self._control_points(plant, box)
+            weights, points = _control_points(plant, self._enclosure(plant, box))
         except NotShown as failure:
             raise Unverified(f"in {shown(str(failure.formula))}, {failure} on a cell") from None
         return weights, [unrounded(plant, **matrices) for matrices in points]
@@ -145,34 +147,45 @@ class Parameters(Hull):
     def _moving(self) -> list[str]:
         return sorted(name for name, (low, high) in self._ends.items() if low < high)
 
-    def _control_points(self, plant: Any, box: Box) -> tuple[Array, list[dict[str, Array]]]:
+    def _enclosure(self, plant: Any, box: Box) -> Enclosure:
         sides = {}
         for name, (start, end) in zip(self.names, box, strict=True):
             low, high = map(Fraction, self._ends[name])
             sides[name] = (low + start * (high - low), low + end * (high - low))
         constants = {name: low for name, (low, _) in self._ends.items() if name not in sides}
-        weights, values = Enclosure(_all_formulas(plant), sides, constants).control_points()
-        stacks = {}
-        for name, M in formulas_of(plant).items():
-            numbers = np.vectorize(Fraction, otypes=[object])(np.nan_to_num(M.values))
-            stacks[name] = np.tile(numbers, (weights.size, 1, 1))
-            for (i, j), formula in M.entries():
-                stacks[name][:, i, j] = values[formula].ravel()
-        return weights, [{name: stack[a] for name, stack in stacks.items()} for a in range(weights.size)]
+        return Enclosure(_all_formulas(plant), sides, constants)
 
     def _covering(self, plant: Any, box: Box, splits: int) -> Iterator[dict[str, Array]]:
-        """The control points of cells that together are the box."""
+        """The control points of cells that together are the box, which has been halved `splits` times."""
         try:
-            yield from self._control_points(plant, box)[1]
+            enclosure = self._enclosure(plant, box)
+            _, points = _control_points(plant, enclosure)
         except NotShown as failure:
             assert failure.formula is not None
-            used = [i for i, name in enumerate(self.names) if name in failure.formula.variables]
-            if splits == MOST_SPLITS or not used:
+            culprit = failure.formula
+            if splits == MOST_SPLITS or not culprit.variables.intersection(self._moving):
                 raise _undefined(plant, failure, self.values([float(low + high) / 2 for low, high in box])) from None
-            widest = max(used, key=lambda i: box[i][1] - box[i][0])
-            low, high = box[widest]
-            for half in (low, (low + high) / 2), ((low + high) / 2, high):
-                yield from self._covering(plant, [*box[:widest], half, *box[widest + 1 :]], splits + 1)
+        else:
+            if not enclosure.loose_calls or len(points) * 2 ** (splits + 1) > FEW_POINTS:
+                yield from points
+                return
+            culprit = enclosure.loose_calls[0]
+        used = [i for i, name in enumerate(self.names) if name in culprit.variables]
+        widest = max(used, key=lambda i: box[i][1] - box[i][0])
+        low, high = box[widest]
+        for half in (low, (low + high) / 2), ((low + high) / 2, high):
+            yield from self._covering(plant, [*box[:widest], half, *box[widest + 1 :]], splits + 1)
+
+
+def _control_points(plant: Plant, enclosure: Enclosure) -> tuple[Array, list[dict[str, Array]]]:
+    """Their weights, and for each the matrices that hold formulas, in Fractions."""
+    weights, values = enclosure.control_points()
+    stacks = {}
+    for name, M in formulas_of(plant).items():
+        stacks[name] = np.tile(to_fractions(np.nan_to_num(M.values)), (weights.size, 1, 1))
+        for (i, j), formula in M.entries():
+            stacks[name][:, i, j] = values[formula].ravel()
+    return weights, [{name: stack[a] for name, stack in stacks.items()} for a in range(weights.size)]
 
 
 def with_nominal_values(plant: Plant, uncertainty: Any) -> Plant:

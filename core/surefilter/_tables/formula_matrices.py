@@ -70,7 +70,7 @@ def has_formula(value: Any, depth: int = 0) -> bool:
     """Whether this value of a matrix holds text that is not a number."""
     if isinstance(value, str):
         words = re.split(r"[\s,;\[\]]+", value.replace("\N{MINUS SIGN}", "-"))
-        return not all(is_numeral(word) for word in words if word)
+        return not all(is_numeral(word) for word in words if word not in ("", "+", "-"))
     if isinstance(value, np.ndarray) and value.dtype.kind in "OU":
         return has_formula(value.tolist(), depth)
     return depth < 2 and isinstance(value, list | tuple) and any(has_formula(item, depth + 1) for item in value)

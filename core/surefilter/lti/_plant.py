@@ -81,10 +81,12 @@ class StateSpace(Plant):
         N = np.zeros((nv, p)) if self.N is None else self.N
         completed = {
             "N": N,
-            "G": np.eye(n) if self.G is None else self.G,
-            "H": np.zeros((p, nv)) if self.H is None else self.H,
             "F": checked_factor(self.Q, self.R, N, self.F),
         }
+        if self.G is None:
+            completed["G"] = np.eye(n)
+        if self.H is None:
+            completed["H"] = np.zeros((p, nv))
         for name, M in completed.items():
             object.__setattr__(self, name, to_array(M))
         object.__setattr__(self, "D", None)  # which was filled with zeros, and is again when F sets the size of w

@@ -77,3 +77,11 @@ def test_a_disturbance_must_be_finite_on_the_grid():
 def test_the_stability_test_wants_a_problem():
     with pytest.raises(sf.InputError, match="Give Problem"):
         is_stable(sf.load("twod_nft/image").plant)
+
+
+def test_parameters_are_refused_by_name():
+    problem = sf.load("twod_nft/image")
+    plant = problem.plant.replace(A1=[[f"g * ({entry})" for entry in row] for row in problem.plant.A1.tolist()])
+    with pytest.raises(sf.InputError, match="does not cover 'parameters'") as caught:
+        sf.Problem(plant, sf.Parameters(range={"g": [0.9, 1]}))
+    assert caught.value.key == "uncertainty.kind"

@@ -269,11 +269,11 @@ def test_a_nominal_plant_is_a_polytope_of_one_vertex():
 
 
 def test_the_gap_widens_when_the_lines_run_out(proofs, monkeypatch):
-    attained, bounds = proofs["hinf"].bounds["hinf"] / 1.002, []
+    attained, bounds = proofs["square"].bounds["h2"] / 1.002, []
     with pytest.raises(Unverified, match="too many lines"):
-        for lines in np.geomspace(1000, 5, 20):
+        for lines in np.geomspace(250, 20, 16):
             monkeypatch.setattr(_cells_search, "MOST_LINES", lines)
-            bounds.append(round(prove_by_cells(mode("hinf"), Solver(), attained).bounds["hinf"] / attained, 3))
+            bounds.append(round(prove_by_cells(square(), Solver(), attained).bounds["h2"] / attained, 3))
     assert list(dict.fromkeys(bounds)) == [1.002, 1.02, 1.25]
 
 

@@ -106,7 +106,8 @@ def why_no_gain(problem: Problem) -> str:
     """Found by designing for easier plants: one without the uncertainty, and then one with quieter sensors."""
     measure, current = problem.certificate.measure, uses_present_reading(problem)
     p = problem.sizes["p"]
-    plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
+    members = [problem.plant] if isinstance(problem.uncertainty, Parameters) else theorem.vertices(problem)
+    plants = [tamed(problem, member) for member in members]
     centre = plants[0].replace(**{name: np.mean([getattr(v, name) for v in plants], axis=0) for name in "ABCDL"})
     with precision(), suppress(Unverified, np.linalg.LinAlgError):
         if problem.uncertainty is not None and _gains(centre, centre.D, measure, current):

@@ -88,7 +88,7 @@ class StateSpace(Plant):
         if self.H is None:
             completed["H"] = np.zeros((p, nv))
         for name, M in completed.items():
-            object.__setattr__(self, name, to_array(M))
+            object.__setattr__(self, name, M if M is getattr(self, name) else to_array(M))  # G may hold formulas
         object.__setattr__(self, "D", None)  # which was filled with zeros, and is again when F sets the size of w
         super().__attrs_post_init__()
         object.__setattr__(self, "D", None)

@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import surefilter as sf
 from surefilter._cli import main
 from surefilter._parts.examples import example, examples
-from surefilter.lti import Hinf, StateSpace
+from surefilter.lti import H2, Hinf, StateSpace
 from surefilter.plugin import Clock, MonteCarlo, Sample, ito_paths, table
 from surefilter_networked_quant import Channel, Stochastic
 
@@ -34,6 +34,7 @@ CASES = [
     LARGE / "grn_ring6.toml",
     LARGE / "networked16.toml",
 ]
+HIGHEST_LMI_ORDER = 12  # of the chain. Above it the LMIs take many minutes
 
 
 def timed_in_turns(*jobs):
@@ -140,6 +141,47 @@ def streaming():
             row(name, *peaks, peaks[1] / peaks[0])
 
 
+def chain(order, method=None):
+    """Unit masses in a row from a wall, joined by dampers of 0.2 and by springs that are all 0.8, or all 1.2.
+
+    Noise pushes the last mass. The first and the last positions are read, and the middle mass's speed is wanted.
+    """
+    masses, states = order // 2, np.eye(order)
+    links = 2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1)
+    links[-1, -1] = 1
+    A = {k: np.block([[0 * links, np.eye(masses)], [-k * links, -0.2 * links]]) for k in (0.8, 1, 1.2)}
+    plant = StateSpace(
+        A=A[1],
+        B=np.outer(states[-1], [1, 0, 0]),
+        C=states[[0, masses - 1]],
+        D=0.1 * np.eye(2, 3, 1),
+        L=states[[masses + masses // 2]],
+    )
+    return sf.Problem(plant, sf.Polytope(vertex=[{"A": A[0.8]}, {"A": A[1.2]}]), certificate=H2(method=method))
+
+
+def _chain(order, method):
+    """One whole design, with its falsifier and its baseline."""
+    with threadpool_limits(1):
+        sf.design(chain(2, method))  # so that it pays for no import
+        start, design = time.process_time(), sf.design(chain(order, method))
+        seconds = time.process_time() - start
+    assert design.status == "certified", design.reason
+    return seconds, design.bounds["h2"], design.floors.get("h2"), peak_megabytes()
+
+
+def minimax():
+    row("chain, order", "seconds", "peak MB", "bound", "floor", "LMI, seconds", "LMI, bound", "LMI / default")
+    for order in (4, 8, 12, 20, 40, 60):
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            seconds, bound, floor, peak = pool.apply(_chain, [order, None])
+            beside = ["-"] * 3
+            if order <= HIGHEST_LMI_ORDER:
+                lmi_seconds, lmi_bound, _, _ = pool.apply(_chain, [order, "lmi"])
+                beside = [lmi_seconds, f"{lmi_bound:.5g}", lmi_seconds / seconds]
+        row(order, seconds, peak, f"{bound:.5g}", f"{floor:.5g}" if floor else "-", *beside)
+
+
 def observer():
     row("observer", "order", "design and proof", "one Riccati solution", "ratio")
     for n, certificate in (50, None), (100, None), (200, None), (200, Hinf()):
@@ -240,8 +282,8 @@ def growth():
 if __name__ == "__main__":
     for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
         sf.design("lti/swap_constant", solver=solver)
-    # `large` and `streaming` go first, since a new process inherits the peak memory of its parent.
-    for section in (large, streaming, solvers, observer, monte_carlo, falsifier, running, growth):
+    # `large`, `streaming` and `minimax` go first, since a new process inherits the peak memory of its parent.
+    for section in (large, streaming, minimax, solvers, observer, monte_carlo, falsifier, running, growth):
         if section.__name__ in sys.argv[1:] or len(sys.argv) == 1:
             print(f"\n## {section.__name__}\n")
             with threadpool_limits(1):

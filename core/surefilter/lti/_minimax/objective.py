@@ -11,7 +11,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
-from surefilter.lti._minimax.frequencies import Grid, Response, Table, continuous_poles
+from surefilter.lti._minimax.frequencies import Grid, Response, Table, continuous_poles, times
 from surefilter.lti._system import System
 from surefilter.plugin import Array
 
@@ -24,7 +24,7 @@ SPARE_DIRECTIONS = 6  # are drawn beyond the number of ways in which a response 
 def squares(table: Table, E: Array, measure: str) -> Array:
     """Hermitian matrices whose eigenvalues are the atoms of the errors E, as (frequency or 1, plant, size, size)."""
     if measure == "h2" or E.shape[1] == 1:
-        S = (E.real**2 + E.imag**2).sum(axis=(1, 3))[..., None, None]
+        S = np.einsum("kajm,kajm->kj", E.view(float), E.view(float))[..., None, None]
     else:
         S = np.einsum("kajm,kbjm->kjab", E, E.conj())
     return S if measure == "hinf" else np.tensordot(table.grid.weights, S.real, 1)[None]
@@ -156,18 +156,18 @@ def _rows(G: Array) -> Array:
 
 def _pushed(response: Response, change: dict[str, Array]) -> Array:
     """dF = C R dA R B + C R dB + dC R B + dD."""
-    left = change["C"] + (np.tensordot(response.from_state, change["A"], 1) if "A" in change else 0)
+    left = change["C"] + (times(response.from_state, change["A"]) if "A" in change else 0)
     dF = left @ response.to_state + change.get("D", 0)
-    return dF + np.tensordot(response.from_state, change["B"], 1) if "B" in change else dF
+    return dF + times(response.from_state, change["B"]) if "B" in change else dF
 
 
 def _pulled_back(response: Response, by_F: Array) -> dict[str, Array]:
     """The gradients by A, B, C and D of a cost that changes by the real part of the sum of by_F * dF."""
     on_C = by_F @ response.to_state.mT
-    summed = ([0, 1], [0, 1])
+    from_state = response.from_state.reshape(-1, on_C.shape[-1]).T
     return {
-        "A": np.tensordot(response.from_state, on_C, summed).real,
-        "B": np.tensordot(response.from_state, by_F, summed).real,
+        "A": (from_state @ on_C.reshape(-1, on_C.shape[-1])).real,
+        "B": (from_state @ by_F.reshape(-1, by_F.shape[-1])).real,
         "C": on_C.sum(axis=0).real,
         "D": by_F.sum(axis=0).real,
     }

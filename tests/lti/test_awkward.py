@@ -193,7 +193,8 @@ def test_a_filter_that_gains_nothing_says_why(problem, cause):
 def test_an_infinite_norm_is_described_as_such():
     problem = sf.Problem(StateSpace(A=1, B=1, C=1), filter=Observer(K=0))
     for case in problem.simulation.falsify(problem, ["hinf", "h2", "energy_to_peak"]).values():
-        assert (case.value, case.description) == (np.inf, "an error that does not decay")
+        assert case.value == np.inf
+        assert case.description == "an unstable mode, which refutes the stability that the guarantee claims"
 
 
 def test_the_core_solves_the_lyapunov_equation_of_a_delay_line_with_a_trace_of_feedback():

@@ -1,11 +1,24 @@
+import os
+from pathlib import Path
+
 import attrs
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from surefilter import Polytope, Problem
-from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer
-from surefilter.testing import NoWorseThanZero, WrittenBounds, awkward_plants, dynamics, lti_plants, matrices, polytopes
+from surefilter import Parameters, Polytope, Problem
+from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
+from surefilter.testing import (
+    NoWorseThanZero,
+    WrittenBounds,
+    assert_expected,
+    awkward_plants,
+    cases,
+    dynamics,
+    lti_plants,
+    matrices,
+    polytopes,
+)
 
 pytestmark = pytest.mark.slow
 
@@ -50,7 +63,51 @@ def awkward_problems(draw):
         return Problem(plant, None, draw(st.sampled_from([Observer(), FullOrder()])), certificate)
     key = draw(st.sampled_from("CB"))
     vertices = [{key: gain * getattr(plant, key)} for gain in (0.9, 1.1)]
-    return Problem(plant, Polytope(vertex=vertices, varying=True), certificate=certificate)
+    return Problem(plant, Polytope(vertex=vertices, varying=draw(st.booleans())), certificate=certificate)
+
+
+@st.composite
+def minimax_problems(draw, stable=True):
+    """One or two parameters, in A and in the sensors' gain, with any order and perhaps feedthrough."""
+    discrete = draw(st.booleans())
+    plant = draw(lti_plants(discrete=discrete, stable=stable))
+    change = draw(matrices(*plant.A.shape, 0.08))
+    A = [
+        [f"{a!r} + ({d!r})*a" for a, d in zip(*rows, strict=True)]
+        for rows in zip(plant.A.tolist(), change.tolist(), strict=True)
+    ]
+    C = [[f"({c!r})/g" for c in row] for row in plant.C.tolist()]
+    ranges = {"a": [-1, 1], "g": draw(st.sampled_from([1, [0.8, 1.25]]))}
+    structure = FullOrder(order=draw(st.sampled_from([None, 1, 3, "auto"])), feedthrough=draw(st.booleans()))
+    plant = StateSpace(A=A, B=plant.B, C=C, D=plant.D, L=plant.L, dt=plant.dt)
+    return Problem(plant, Parameters(range=ranges), structure, draw(st.sampled_from([H2(), Hinf(), EnergyToPeak()])))
+
+
+class TestMinimax(NoWorseThanZero):
+    problems = minimax_problems()
+    unstable = minimax_problems(stable=False)
+    count = 8
+
+    def in_other_units(self, problem, rng):
+        """Those of the readings."""
+        plant, unit = problem.plant, 10 ** rng.uniform(-3, 3)
+        C = [
+            [f"{unit!r}*({c!r})/g" for c in row] for row in (plant.C * np.mean(problem.uncertainty.range["g"])).tolist()
+        ]
+        return attrs.evolve(problem, plant=plant.replace(C=C, D=unit * plant.D))
+
+    def with_wilder_plant(self, problem):
+        return attrs.evolve(problem, plant=problem.plant.replace(B=1e3 * (np.abs(problem.plant.B) + 1)))
+
+    def test_most_designs_have_a_floor(self):
+        designs = self._certified()
+        assert sum(bool(design.floors) for design in designs) >= len(designs) / 2
+
+
+@pytest.mark.skipif("SUREFILTER_PROBLEMS" not in os.environ, reason="only in the soundness search")
+@pytest.mark.parametrize("case", cases(Path(__file__).parent / "cases" / "deep"), ids=lambda case: case.stem)
+def test_slowest_case(case):
+    assert_expected(case)
 
 
 class TestLti(WrittenBounds, NoWorseThanZero):

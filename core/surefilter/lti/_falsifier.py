@@ -52,7 +52,8 @@ def error_loop(
 ) -> System:
     """The system from w to the error, for the plant x+ = A x + B w, y = C x + D w, z = L x.
 
-    x+ is the next state, or in continuous time the derivative. For an observer the state is x - xhat:
+    x+ is the next state, or in continuous time the derivative. An observer is allowed only with a nominal plant, so
+    it has the plant's own A, C and L, and the state is x - xhat:
 
         (x - xhat)+ = (A - K C) (x - xhat) + (B - K D) w,       error = (L - M C) (x - xhat) - M D w.
 
@@ -259,7 +260,9 @@ def _worst_frozen(problem: Problem, family: Family, measure: str, rng: np.random
     value, frequency = loop.accurate_norm(measure)
 
     if value == np.inf:
-        cause = "noise that passes straight to the error" if loop.stable else "an error that does not decay"
+        # An unstable mode need not show in the error, but the guarantee claims stability too.
+        unstable = "an unstable mode, which refutes the stability that the guarantee claims"
+        cause = "noise that passes straight to the error" if loop.stable else unstable
     elif measure == "hinf":
         details["frequency"] = frequency
         time_unit = "step" if problem.plant.discrete else "unit of time"

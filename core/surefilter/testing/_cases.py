@@ -7,6 +7,8 @@ from pathlib import Path
 from surefilter._design.pipeline import design, verify
 from surefilter._design.result import Design
 
+NEAR_FLOOR = 0.98
+
 
 def cases(folder: Path) -> list[Path]:
     """The problem files that the folder's expected.json speaks of."""
@@ -19,7 +21,7 @@ def assert_expected(case: Path) -> Design:
 
     An entry has `status`, `bounds`, `rtol`, `compare` ("equal", or "at_most" if a smaller bound is welcome)
     and perhaps `same_as`, another file whose bounds must be the same. With `example`, the name of an installed
-    example, that is designed and the file need not exist.
+    example, that is designed and the file need not exist. Each entry of `floor` must be reached within 2 %.
     """
     expected = json.loads(case.with_name("expected.json").read_text())[case.name]
     result = design(expected.get("example", case))
@@ -28,6 +30,9 @@ def assert_expected(case: Path) -> Design:
         lowest = value * (1 - expected["rtol"]) if expected["compare"] == "equal" else 0
         found = result.bounds[measure]
         assert lowest <= found <= value * (1 + expected["rtol"]), f"{measure} is {found}, not {value}"
+    for measure, value in expected.get("floor", {}).items():
+        floor = result.floors.get(measure, 0)
+        assert floor >= NEAR_FLOOR * value, f"the floor of {measure} is {floor}, not {value}"
     if "same_as" in expected:
         assert result.bounds == assert_expected(case.with_name(expected["same_as"])).bounds
     return result

@@ -5,7 +5,6 @@ least that residual, and one with the bound gamma leaves at most gamma^2 times t
 """
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 import numpy as np
 from scipy import linalg, optimize

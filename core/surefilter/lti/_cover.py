@@ -65,7 +65,15 @@ class SimplexCube:
         shares = [(weight, vertex) for weight, vertex in zip(weights(t), self.vertices, strict=True) if weight]
         if len(shares) == 1:
             return shares[0][1]
-        A, B, C, D, L = (np.sum([weight * getattr(G, name) for weight, G in shares], axis=0) for name in "ABCDL")
+
+        def mixed(name: str) -> Array:
+            """The weights sum to 1, so an entry that all the vertices share needs no arithmetic."""
+            M = getattr(shares[0][1], name).copy()
+            differs = np.logical_or.reduce([getattr(G, name) != M for _, G in shares[1:]])
+            M[differs] = np.sum([weight * getattr(G, name)[differs] for weight, G in shares], axis=0)
+            return np.asarray(M)
+
+        A, B, C, D, L = map(mixed, "ABCDL")
         return Standard(A, B, C, D, L, self.vertices[0].discrete)
 
 

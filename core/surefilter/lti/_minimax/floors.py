@@ -25,17 +25,19 @@ def report_floor(problem: Problem, solver: Solver, designer: Designer) -> None:
     if measure == "hinf" and 0 < designer.floor < math.inf:
         solver.floor(problem, measure, _reported(pool, designer.floor))
     if designer.mixture is None:
-        return None
+        return
     kalman = attrs.evolve(designer.mixture, added_noise=TRACE_OF_NOISE)
     with suppress(np.linalg.LinAlgError):
         for X, Z, floor in _witnesses(kalman, measure):
             if not seconds_left():
-                return None
+                break
             if pool.frozen.is_exact:
                 with suppress(Unverified):
-                    return solver.floor(problem, measure, _reported(pool, floor), _own_witness(pool, kalman, X, Z))
+                    solver.floor(problem, measure, _reported(pool, floor), _own_witness(pool, kalman, X, Z))
+                    break
             elif _holds_when_rounded(kalman, X):
-                return solver.floor(problem, measure, _reported(pool, floor))
+                solver.floor(problem, measure, _reported(pool, floor))
+                break
 
 
 def _witnesses(kalman: Kalman, measure: str) -> Iterator[tuple[Array, Array, float]]:

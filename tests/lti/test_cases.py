@@ -29,6 +29,7 @@ def test_the_kalman_gain_of_three_integrators():
 def test_a_wide_polytope_needs_slack_variables():
     vertices = [{"A": [[0, 1], [-k, -d]]} for k in (2, 6) for d in (0.3, 0.5)]
     problem = attrs.evolve(sf.load("lti/polytope_peak"), uncertainty=sf.Polytope(vertex=vertices))
+    problem = attrs.evolve(problem, certificate=EnergyToPeak(method="lmi"))
     design = sf.design(problem)
     assert 0.77 < design.lower_bounds["energy_to_peak"] <= design.bounds["energy_to_peak"] < 0.8023 * 1.005
     assert (

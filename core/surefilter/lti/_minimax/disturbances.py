@@ -4,11 +4,12 @@ Give each plant j a disturbance u_j, and fit one filter to all their z_j by leas
 least that residual, and one with the bound gamma leaves at most gamma^2 times the energy of all the u_j.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 from scipy import linalg, optimize
 
+from surefilter.lti._minimax.frequencies import continuous_poles
 from surefilter.lti._minimax.plants import Member
 from surefilter.lti._minimax.polishing import Tuned
 from surefilter.lti._system import System
@@ -19,9 +20,6 @@ STEPS = 200  # of L-BFGS
 HEAVY_PLANTS, REPEATED_PLANTS, TONES = 10, 4, 2
 PER_READING = 3  # disturbances, at least: with too few the fit is perfect
 RIDGE = 1e-10  # for the search alone, since it overstates the residual
-STIR = 0.05  # of a disturbance at the start, so that repeats of one plant differ
-
-Fit = Callable[[Array], tuple[Array, Array]]  # from the disturbances to the regressors and the targets
 
 
 def tone_floor(tuned: Tuned, has_time: Callable[[], bool]) -> float:
@@ -41,15 +39,14 @@ def pulse_floor(tuned: Tuned, delayed: bool, has_time: Callable[[], bool]) -> fl
     chosen, shares = _repeated(tuned.weights.sum(axis=0), tuned.worst)
     plants, p = [tuned.plants[j] for j in chosen], len(tuned.worst.C)
     shifts = np.array([np.eye(SAMPLES, k=-delay) for delay in range(SAMPLES)])
-    floors = []
-    for rate in _rates(plants, tuned):
-        pulses = np.array([_pulse_response(_signals(plant, delayed), rate) for plant in plants])
-        Ty, Tz = (
-            np.einsum("dts,jdam->jtasm", shifts, part, optimize=True).reshape(len(plants), -1, SAMPLES * part.shape[-1])
-            for part in np.split(pulses, [p], axis=2)
-        )
-        floors.append(_hardest(Ty, Tz, shifts, shares, has_time))
-    return max(floors)
+    poles = continuous_poles(np.concatenate([plant.modes[0] for plant in plants]), tuned.worst.discrete)
+    rate = float(np.exp(np.log(np.abs(poles)).mean()))  # the samples resolve best about this frequency
+    pulses = np.array([_pulse_response(_signals(plant, delayed), rate) for plant in plants])
+    Ty, Tz = (
+        np.einsum("dts,jdam->jtasm", shifts, part, optimize=True).reshape(len(plants), -1, SAMPLES * part.shape[-1])
+        for part in np.split(pulses, [p], axis=2)
+    )
+    return _hardest(Ty, Tz, shifts, shares, has_time)
 
 
 def _repeated(weights: Array, plant: Member) -> tuple[Array, Array]:
@@ -59,14 +56,6 @@ def _repeated(weights: Array, plant: Member) -> tuple[Array, Array]:
     chosen = np.append(chosen, np.tile(heaviest[:REPEATED_PLANTS], min(len(plant.L), 3) - 1))
     shares = weights[chosen] / weights.max() + 0.01
     return chosen, shares / shares.sum()
-
-
-def _rates(plants: Sequence[Member], tuned: Tuned) -> list[float]:
-    """The frequency about which the samples resolve best: the mean size of the plants' and the filter's poles."""
-    poles = np.concatenate([plant.modes[0] for plant in plants])
-    if plants[0].discrete:
-        poles = (poles - 1) / (poles + 1)
-    return [float(np.exp(np.log(np.abs(poles)).mean()))]
 
 
 def _signals(plant: Member, delayed: bool) -> System:

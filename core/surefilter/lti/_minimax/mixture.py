@@ -13,7 +13,7 @@ from surefilter.lti._minimax.polishing import Tuned
 from surefilter.lti._minimax.pool import Pool
 from surefilter.plugin import Array
 
-MOST_PLANTS = 12
+FIRST_PLANTS, MOST_PLANTS = 4, 12
 MOST_STATES = 240  # of a mixture of more than two plants, since its witness is a full matrix of that size
 ROUNDS = 5  # of maximising. After each but the last, the plants that are worst for its filter join
 JOINING = 3  # plants, at most, in one round
@@ -25,7 +25,7 @@ STEPS, TOLERANCE = 40, 1e-5  # of SLSQP, on the logarithm of the variance
 def hardest_mixture(pool: Pool, tuned: Tuned, current: bool) -> Kalman:
     """It starts from the plants that hold the `tuned` filter back."""
     most = int(np.clip(MOST_STATES // len(tuned.worst.A), 2, MOST_PLANTS))
-    kalman = Kalman(*tuned.heaviest(most), current)
+    kalman = Kalman(*tuned.heaviest(min(FIRST_PLANTS, most)), current)
     found = []
     for _ in range(ROUNDS):
         kalman = _maximised(kalman, pool)

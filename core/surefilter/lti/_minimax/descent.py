@@ -55,6 +55,9 @@ def _line_search(
             found, short = (length * direction, there, gradient_there), length
             if gradient_there @ direction >= CURVATURE * slope:
                 break
+        elif not short and np.isfinite(there):  # to the bottom of the parabola through what is known
+            long, length = length, length * max(-length * slope / (2 * (there - value - length * slope)), 0.1)
+            continue
         else:
             long = length
         length = (short + long) / 2 if long < np.inf else 2 * length

@@ -30,12 +30,14 @@ def report_floor(problem: Problem, solver: Solver, designer: Designer) -> None:
     with suppress(np.linalg.LinAlgError):
         for X, Z, floor in _witnesses(kalman, measure):
             if not seconds_left():
-                return
+                break
             if pool.frozen.is_exact:
                 with suppress(Unverified):
-                    return solver.floor(problem, measure, _reported(pool, floor), _own_witness(pool, kalman, X, Z))
+                    solver.floor(problem, measure, _reported(pool, floor), _own_witness(pool, kalman, X, Z))
+                    break
             elif _holds_when_rounded(kalman, X):
-                return solver.floor(problem, measure, _reported(pool, floor))
+                solver.floor(problem, measure, _reported(pool, floor))
+                break
 
 
 def _witnesses(kalman: Kalman, measure: str) -> Iterator[tuple[Array, Array, float]]:

@@ -108,7 +108,7 @@ class Response:
 
 def times(stack: Array, M: Array) -> Array:
     """stack @ M, as one product of matrices."""
-    return np.tensordot(stack, M, 1)
+    return (stack.reshape(len(stack) * stack.shape[1], len(M)) @ M).reshape(*stack.shape[:2], M.shape[1])
 
 
 def _tame_inverse(shapes: Array) -> Array | None:

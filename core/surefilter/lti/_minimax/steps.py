@@ -1,4 +1,4 @@
-"""The steps of the design: polish a Kalman filter, find the floor, and if it is far, come down from an ideal filter."""
+"""The steps of the design: polish a Kalman filter, find the floor, and if that is far, reduce an ideal filter."""
 
 from contextlib import suppress
 
@@ -9,14 +9,15 @@ from scipy import linalg
 from surefilter.lti._minimax.disturbances import pulse_floor, tone_floor
 from surefilter.lti._minimax.kalman import Kalman
 from surefilter.lti._minimax.mixture import floor_of, hardest_mixture
-from surefilter.lti._minimax.polishing import Tuned, polished, rated
+from surefilter.lti._minimax.polishing import BETAS, Tuned, polished, rated
 from surefilter.lti._minimax.pool import Pool
 from surefilter.lti._minimax.reduction import truncated
 from surefilter.lti._nominal import CLOSE, EXTREME
 from surefilter.lti._system import System
-from surefilter.plugin import spectral_radius
+from surefilter.plugin import Array, spectral_radius
 
 NEAR_FLOOR = 1.007  # a filter within this of the floor ends the design
+HIGHER_FLOOR = 1.0002  # a mixture that gains less is taken for the same
 NEAR_IDEAL = 1.004  # and so does one within this of hinf's ideal filter
 FURTHER_ORDERS = (0, 1, 2, 4, 6)  # beyond the plant's, for "auto"
 WORTH_AN_ORDER = 1.0025
@@ -36,19 +37,37 @@ class Designer:
     feedthrough: bool
     floor: float = 0.0
     mixture: Kalman | None = None
+    reductions: dict[tuple[System, int], Tuned] = attrs.field(factory=dict)
 
     def design(self) -> Tuned:
-        pool, n = self.pool, len(self.pool.centre.A)
-        kalman = Kalman([pool.centre], np.ones(1), self.current)
-        pool.allow_for(kalman.filter.A)
-        best = self.reduced(kalman.filter, self.order or n)
-        with suppress(np.linalg.LinAlgError):
-            self.raise_floor(best)
-        if (best.error > NEAR_FLOOR * self.floor or (self.order or n) > n) and pool.has_time():
+        pool, order = self.pool, self.order or len(self.pool.centre.A)
+        nominal = Kalman([pool.centre], np.ones(1), self.current).filter
+        pool.allow_for(nominal.A)
+        best = None
+        if pool.measure != "hinf":  # the hardest mixture's filter is most often the shortest way to the floor
+            with suppress(np.linalg.LinAlgError):
+                self.raise_floor(rated(pool, nominal, pool.table(nominal), list(pool.plants), BETAS[0]))
+                best = self.reduced(self.mixture.filter, order) if self.mixture else None
+        if best is None or (not self.is_near_floor(best) and pool.has_time()):
+            best = self.better(best, self.reduced(nominal, order))
+            with suppress(np.linalg.LinAlgError):
+                self.raise_floor(best)
+        if (not self.is_near_floor(best) or order > best.order >= len(nominal.A)) and pool.has_time():
             with suppress(np.linalg.LinAlgError):
                 best = self.from_ideal(best)
         zero = self.zero(best)
         return zero if zero.error <= best.error else self.mildest(best)
+
+    def is_near_floor(self, tuned: Tuned) -> bool:
+        return tuned.error <= NEAR_FLOOR * self.floor
+
+    def better(self, earlier: Tuned | None, later: Tuned, worth: float = 1.0) -> Tuned:
+        """The later filter, if it is better by the factor `worth` on the pool as it has grown."""
+        if earlier is None:
+            return later
+        if earlier.error <= worth * later.error:
+            earlier = rated(self.pool, earlier.filter, earlier.table, earlier.plants)
+        return later if worth * later.error < earlier.error else earlier
 
     @property
     def current(self) -> bool:
@@ -61,7 +80,13 @@ class Designer:
         return letters + "D" if has_Df else letters
 
     def reduced(self, f: System, order: int) -> Tuned:
-        return polished(self.pool, truncated(f, order, self.pool.table(f)), self.free("ABC"), self.pool.speed_limit)
+        """The filter truncated to this order, and polished. That is done only once."""
+        if (f, order) not in self.reductions:
+            start = truncated(f, order, self.pool.table(f))
+            self.reductions[f, order] = polished(self.pool, start, self.free("ABC"), self.pool.speed_limit)
+            return self.reductions[f, order]
+        known = self.reductions[f, order]
+        return rated(self.pool, known.filter, known.table, known.plants)
 
     def zero(self, like: Tuned) -> Tuned:
         r, p = like.filter.D.shape
@@ -72,8 +97,9 @@ class Designer:
         if self.pool.measure == "hinf":
             self.floor = max(self.floor, tone_floor(tuned, self.pool.has_time))
         else:
-            self.mixture = hardest_mixture(self.pool, tuned, self.current)
-            self.floor = floor_of(self.mixture, self.pool.measure)
+            mixture = hardest_mixture(self.pool, tuned, self.current)
+            if (floor := floor_of(mixture, self.pool.measure)) > HIGHER_FLOOR * self.floor:
+                self.mixture, self.floor = mixture, floor
 
     def from_ideal(self, best: Tuned) -> Tuned:
         """Reducing a nearly ideal filter escapes local minima, which adding idle states to the present one does not."""
@@ -82,10 +108,7 @@ class Designer:
         for order in [self.order] if self.order else [n + more for more in FURTHER_ORDERS]:
             if (best.error <= goal and not self.order) or not self.pool.has_time():
                 break
-            tuned = self.reduced(ideal, order)
-            best = rated(self.pool, best.filter, best.table, best.plants)  # the pool may have grown
-            if tuned.error * (WORTH_AN_ORDER if order > max(n, self.order or n) else 1) < best.error:
-                best = tuned
+            best = self.better(best, self.reduced(ideal, order), WORTH_AN_ORDER if order > (self.order or n) else 1)
         return best
 
     def ideal(self, best: Tuned) -> tuple[System, float]:
@@ -106,7 +129,7 @@ class Designer:
             self.floor = max(self.floor, pulse_floor(ideal, delayed, self.pool.has_time))
         return ideal.filter, max(NEAR_FLOOR * self.floor, NEAR_IDEAL * ideal.error)
 
-    def chain(self) -> tuple[np.ndarray, np.ndarray]:
+    def chain(self) -> tuple[Array, Array]:
         """A and B of SECTIONS delays, or of all-pass sections from the plants' slowest pole to beyond their fastest."""
         if self.pool.centre.discrete:
             return np.eye(SECTIONS, k=-1), np.eye(SECTIONS, 1)

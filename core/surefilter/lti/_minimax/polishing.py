@@ -83,11 +83,11 @@ def polished(pool: Pool, f: System, free: str, speed_limit: float) -> Tuned:
     return min(results, key=lambda tuned: tuned.error)
 
 
-def rated(pool: Pool, f: System, table: Table, plants: list[Member]) -> Tuned:
+def rated(pool: Pool, f: System, table: Table, plants: list[Member], beta: float = BETAS[-1]) -> Tuned:
     """The filter with its true worst error over the pool, and its weights on the `plants` of this table."""
     error, worst = pool.worst(f)
     E = table.errors(Response.of(f, table.grid.points).whole)
-    _, _, weights = soft_maximum(squares(table, E, pool.measure), BETAS[-1])
+    _, _, weights = soft_maximum(squares(table, E, pool.measure), beta)
     return Tuned(f, error, worst, plants, table, weights)
 
 

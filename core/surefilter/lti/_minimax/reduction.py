@@ -26,7 +26,7 @@ def truncated(f: System, order: int, table: Table) -> System:
 def _real_factor(stack: Array) -> Array:
     """A real Z for which Z Z' is the real part of the sum of M M^H over the stack."""
     columns = np.concatenate([stack.real.mT, stack.imag.mT], axis=1)
-    return np.linalg.qr(np.concatenate(list(columns)), mode="r").T
+    return np.asarray(np.linalg.qr(np.concatenate(list(columns)), mode="r")).T
 
 
 def _mirrored(A: Array, discrete: bool) -> Array:

@@ -72,12 +72,12 @@ def test_verify_imports_no_solver(designed, tmp_path):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda d: d["bounds"].update(hinf=0.76),
+        lambda d: d["bounds"].update(hinf=0.73),
         lambda d: d["lower_bounds"].update(hinf=9.0),
         lambda d: d["filter"]["Bf"][0].__setitem__(0, 5.0),
         lambda d: d["problem"]["plant"]["L"][0].__setitem__(1, 1.1),
         lambda d: d["problem"]["uncertainty"].update(varying=True),
-        lambda d: d["witness"]["P1"][0].__setitem__(0, -1.0),
+        lambda d: d["witness"]["P_cells"][0].__setitem__(0, -1.0),
         lambda d: d["problem"]["filter"].update(Af=0.5, Bf=1, Cf=1),
     ],
 )

@@ -42,7 +42,8 @@ def test_a_rounded_vertex_does_not_lower_the_bound(hull, error):
 def test_the_proof_is_for_the_exact_vertices():
     plant = STATIC.replace(C=1)
     vertices = [{"C": vertex.C} for vertex in ExactGain(error=2e-12).vertices(plant)]
-    for_floats = sf.design(sf.Problem(plant, sf.Polytope(vertex=vertices), PASS_THROUGH, Hinf()), falsify=False)
+    by_lmis = Hinf(method="lmi")  # as for any Hull of a plugin's own
+    for_floats = sf.design(sf.Problem(plant, sf.Polytope(vertex=vertices), PASS_THROUGH, by_lmis), falsify=False)
     assert for_floats.bounds["hinf"] < 2e-12
     for hull in ExactGain, RoundedGain:
         claim = attrs.evolve(for_floats, problem=attrs.evolve(for_floats.problem, uncertainty=hull(error=2e-12)))

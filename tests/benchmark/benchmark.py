@@ -34,7 +34,7 @@ CASES = [
     LARGE / "grn_ring6.toml",
     LARGE / "networked16.toml",
 ]
-HIGHEST_LMI_ORDER = 12  # of the chain. Above it the LMIs take many minutes
+HIGHEST_LMI_ORDER = 8  # of the chain. Above it the LMIs take many minutes
 
 
 def timed_in_turns(*jobs):
@@ -324,19 +324,20 @@ def growth():
             A=0.8 * A / np.abs(np.linalg.eigvals(A)).max(), B=np.pad(B, ((0, 0), (0, 2))), C=C, D=np.eye(2, 4, 2), L=L
         )
         row(n, timed(certified, sf.Problem(plant, Channel(K1=[0.9, 0.9], delay_probability=0.2)))[0])
-    row("lti.hinf of order 2, vertices", "varying", "constant")
+    by_lmis = Hinf(method="lmi")
+    row("lti.hinf of order 2 by LMIs, vertices", "varying", "constant")
     for count in (4, 16, 64, 256):
         vertices = [{"A": [[0, 1], [-4 + k, -0.6 + d]]} for k, d in 0.2 * rng.uniform(-1, 1, (count, 2))]
         sets = [sf.Polytope(vertex=vertices, varying=varying) for varying in (True, False)[: 1 + (count < 100)]]
         row(
             count,
-            *(timed(certified, sf.Problem(sf.load("lti/kalman").plant, hull, certificate=Hinf()))[0] for hull in sets),
+            *(timed(certified, sf.Problem(sf.load("lti/kalman").plant, hull, certificate=by_lmis))[0] for hull in sets),
         )
 
 
 if __name__ == "__main__":
     for solver in ("picos", "clarabel", "cvxopt"):  # so that no case pays for an import
-        sf.design("lti/swap_constant", solver=solver)
+        sf.design("lti/norm_bounded_hinf", solver=solver)
     # Those that measure memory go first, since a new process inherits the peak memory of its parent.
     for section in (
         large,

@@ -111,6 +111,9 @@ def test_a_default_keeps_its_shape_and_is_no_worse_than_the_lmis():
     assert "splits" not in by_lmis.witness
     assert not by_lmis.floors
     assert "floor" not in by_lmis.to_json()
+    for proved in design, by_lmis:  # neither witness covers a plant that varies
+        varying = attrs.evolve(proved.problem, uncertainty=SPRINGS.replace(varying=True))
+        assert sf.verify(attrs.evolve(proved, problem=varying)).status == "unverified"
 
 
 def test_an_order_is_made_up_with_idle_states():

@@ -11,10 +11,12 @@ from surefilter.lmi import He, sq
 from surefilter.lti import FullOrder, Hinf, NormBounded, StateSpace
 from surefilter.plugin import Solver
 
+BY_LMIS = attrs.evolve(sf.load("lti/swap_constant"), certificate=Hinf(method="lmi"))
+
 
 @pytest.mark.parametrize("solver", ["auto", "clarabel", "cvxopt", "picos"])
 def test_every_solver_reaches_the_optimum(solver):
-    assert sf.design("lti/swap_constant", solver=solver).bounds["hinf"] == pytest.approx(0.76617, rel=1e-3)
+    assert sf.design(BY_LMIS, solver=solver).bounds["hinf"] == pytest.approx(0.76617, rel=1e-3)
     assert sf.design("lti/swap_varying", solver=solver).status == "infeasible"
 
 
@@ -41,7 +43,7 @@ def test_a_failure_is_not_taken_for_infeasibility(monkeypatch):
 @pytest.mark.parametrize("broken", [by_clarabel, by_cvxopt])
 def test_auto_falls_back_on_the_other_solver(monkeypatch, broken):
     monkeypatch.setattr(broken, "solve", lambda program, effort: Answer("failed"))
-    assert sf.design("lti/swap_constant", falsify=False).bounds["hinf"] == pytest.approx(0.76617, rel=1e-3)
+    assert sf.design(BY_LMIS, falsify=False).bounds["hinf"] == pytest.approx(0.76617, rel=1e-3)
 
 
 def test_an_interrupt_stops_clarabel(monkeypatch):
@@ -49,7 +51,7 @@ def test_an_interrupt_stops_clarabel(monkeypatch):
     monkeypatch.setattr(by_clarabel.log, "debug", lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         with pytest.raises(KeyboardInterrupt):
-            sf.design("lti/swap_constant", solver="clarabel")
+            sf.design(BY_LMIS, solver="clarabel")
     finally:
         signal.signal(signal.SIGINT, previous)
 

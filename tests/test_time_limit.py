@@ -11,7 +11,7 @@ from surefilter._numerics import deadline
 from surefilter._solve import routes
 from surefilter._solve.answer import Effort
 from surefilter._solve.apart import solve_apart
-from surefilter.lti import H2, LinearSimulator
+from surefilter.lti import H2, Hinf, LinearSimulator
 from surefilter.plugin import choice, table
 
 pytestmark = pytest.mark.slow
@@ -92,8 +92,8 @@ def test_a_native_call_is_stopped_with_its_process():
     assert solve_apart(print, Spins(), Effort(seconds=1)).status == "failed"
 
 
-def test_a_solve_apart_gives_the_same_bound(monkeypatch, designed):
-    here = designed("lti/swap_constant")
+def test_a_solve_apart_gives_the_same_bound(monkeypatch):
+    here = sf.design(attrs.evolve(sf.load("lti/swap_constant"), certificate=Hinf(method="lmi")), falsify=False)
     problem = attrs.evolve(here.problem, filter=here.filter)
     monkeypatch.setattr(routes, "LONGEST_CALL", 0)
     assert sf.design(problem, falsify=False).bounds == pytest.approx(here.bounds, rel=1e-3)

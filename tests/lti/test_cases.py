@@ -11,7 +11,7 @@ from surefilter.testing import assert_expected, cases
 pytestmark = pytest.mark.slow
 
 CASES = Path(__file__).parent / "cases"
-ATTAINED = {"swap_constant": 0.7570 / 0.76618, "norm_bounded_hinf": 0.99}
+ATTAINED = {"norm_bounded_hinf": 0.99}
 
 
 @pytest.mark.parametrize("case", cases(CASES), ids=lambda case: case.stem)

@@ -44,11 +44,11 @@ def floor_analysis(problem: Problem, unknown: Unknowns, measure: str) -> Iterato
     X, Z = unknown.symmetric("X", n * len(plants)), unknown.symmetric("Z", r)
 
     *parts, u = signals(**{f"p{j}": n for j in range(len(plants))}, u=readings)
-    next_parts, squared_response = [], 0
+    next_parts, squared_responses = [], []
     for p, plant, form, share, noise in zip(parts, plants, forms, shares, noises, strict=True):
         next_parts.append(dynamics(problem, plant).T @ p + exact(form.C).T @ u)
-        squared_response += sq(stack(p, u), share * noise)  # noise is [B_j; D_j] [B_j; D_j]'
-    yield dV(problem.plant, stack(*parts), stack(*next_parts), X) + squared_response > 0  # (1)
+        squared_responses.append(sq(stack(p, u), share * noise))  # noise is [B_j; D_j] [B_j; D_j]'
+    yield dV(problem.plant, stack(*parts), stack(*next_parts), X) + sum(squared_responses) > 0  # (1)
     yield from same_outputs(problem)
 
     if problem.plant.discrete and problem.filter.feedthrough:

@@ -74,4 +74,4 @@ def _maximised(start: Kalman, pool: Pool) -> Kalman:
     with suppress(TimeoutError):
         optimize.minimize(cost, start.mu, jac=True, method="SLSQP", bounds=limits, constraints=whole, options=options)
     kept = np.flatnonzero(best[1] > LEAST_SHARE)
-    return Kalman([start.plants[j] for j in kept], best[1][kept] / best[1][kept].sum(), start.current)
+    return Kalman([start.plants[j] for j in kept.tolist()], best[1][kept] / best[1][kept].sum(), start.current)

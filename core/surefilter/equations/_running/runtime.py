@@ -68,7 +68,7 @@ class ObserverRuntime(BandRuntime):
         before, z, innovations = np.split(rows, [n, n + self.outputs], axis=1)
         for flags in doubts.values():
             spoilt = spoilt | flags
-        steps = Steps(phase[:-1], before, z[:, :n], innovations, u, (due & absent).any(axis=1), spoilt)
+        steps = Steps(phase[:-1], before, z[:, :n], innovations, u, np.count_nonzero(due & absent, axis=1) > 0, spoilt)
         band, contradictions, band_state = self._bander.bands(state.band, steps)
 
         remarks = {}

@@ -63,7 +63,7 @@ def test_each_failure_is_reported_and_harms_no_other(command):
     lines = {line.split()[0]: line for line in listed.splitlines() if not line.startswith(" ")}
     assert (lines["old"], lines["current"]) == ("old 1.5", "current 1.5")
     assert "current.h2" in listed
-    assert "A B C [D] [L]" in listed
+    assert "A [B] C [D] [L]" in listed
     reasons = {
         "a_thief": "clashes with that of the plugin old",
         "clashing": "clashes with that of the plugin lti",

@@ -59,6 +59,7 @@ def observer(dt):
     return sf.design(sf.Problem(plant), falsify=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [0, 0.05, "lti/tracking", "lti/polytope_peak", "networked_quant/drive_packet_loss", "hiv_aem/hiv_known"]
 )

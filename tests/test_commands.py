@@ -50,6 +50,7 @@ def test_an_unwritable_output_is_refused_before_the_work(cli, monkeypatch, outpu
     assert "folder" in cli("design", "lti/kalman", "-o", output, status=2).stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ONE_OF_EACH)
 def test_a_simulated_recording_runs_to_the_simulators_own_estimates(cli, designed, name):
     design = designed(name)
@@ -79,6 +80,7 @@ def test_a_table_is_not_written_under_another_formats_name(cli, designed):
     assert ".csv" in cli("sweep", "lti/kalman", "--set", "plant.dt=0", "-o", "s.mat", status=2).stderr
 
 
+@pytest.mark.slow
 def test_a_users_text_is_escaped(designed, tmp_path):
     design = designed("lti/kalman")
     design = attrs.evolve(design, problem=attrs.evolve(design.problem, title="<script>$\\x$ \x1b[2J"))
@@ -98,6 +100,7 @@ def test_help_imports_no_numerical_library():
     assert "design" in subprocess.check_output([sys.executable, "-c", program], text=True)
 
 
+@pytest.mark.slow
 def test_reproduce_computes_its_columns(cli, designed):
     assert "no published figures" in cli("reproduce", "lti", status=2).stderr
     designed("networked_quant/drive")

@@ -55,6 +55,7 @@ def suite(simulation=None, **flaws):
     return Suite()
 
 
+@pytest.mark.slow
 def test_the_sound_certificate_passes():
     sound = suite()
     sound.test_enough_problems_are_certified()

@@ -22,6 +22,7 @@ def saved(design, path, change=lambda document: None):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_files_of_every_released_format_still_open_whole(path):
     if registry().absence(path.stem.partition("-")[0]):
@@ -60,6 +61,7 @@ def test_floats_round_trip_exactly(designed, tmp_path):
     assert all(np.array_equal(loaded.witness[name], M) for name, M in design.witness.items())
 
 
+@pytest.mark.slow
 def test_verify_imports_no_solver(designed, tmp_path):
     program = (
         "import sys; sys.modules.update(dict.fromkeys(['cvxopt', 'picos', 'clarabel']));"

@@ -66,6 +66,7 @@ def test_anything_else_is_refused(text):
         Expression.parse(text)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(
     st.lists(

@@ -137,6 +137,7 @@ def test_formulas():
             assert np.shape(formula(**dict.fromkeys(formula.variables, 0.5))) == ()
 
 
+@pytest.mark.slow
 def test_recordings(run, tmp_path):
     for rng in trials(400):
         text, options = rng.choice(TABLES)
@@ -201,6 +202,7 @@ def test_binary_files(run, tmp_path):
                 assert all(stored.load().shape == stored.shape for stored in read_arrays(path).values())
 
 
+@pytest.mark.slow
 def test_problem_files(tmp_path):
     texts = [example(name).read_text() for name in examples()]
     for rng in trials(400):
@@ -214,6 +216,7 @@ def test_problem_files(tmp_path):
             assert sf.load(tmp_path / "p.toml").plant is not None
 
 
+@pytest.mark.slow
 def test_design_files(tmp_path, request):
     texts = [path.read_text() for path in sorted((request.path.parent / "samples").rglob("*.json"))]
     texts = [text for text in texts if '"witness"' in text]

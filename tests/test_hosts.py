@@ -47,6 +47,7 @@ def install(site, before="", needs=""):
     (info / "entry_points.txt").write_text("[surefilter]\nidea = plugin_idea\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["lti/kalman", "hiv_aem/hiv_known", "globlin_h2hinf/plant47_printed", "twod_nft/image"]
 )
@@ -108,12 +109,14 @@ def test_a_notebooks_back_end_does_not_matter_to_a_file(tmp_path, backend):
     assert result.stdout.strip() == backend, result.stderr
 
 
+@pytest.mark.slow
 def test_a_plugin_that_is_installed_late_is_found(tmp_path):
     install(tmp_path)
     script = f"import sys, surefilter as sf; sf.load('lti/kalman'); sys.path.append({str(tmp_path)!r}); {FIND}"
     assert python("-c", script).stdout == "Mine\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["import plugin_idea", "pass"])
 def test_a_plugin_may_use_surefilter_while_it_is_imported(tmp_path, first):
     install(tmp_path, "import surefilter as sf; DEMO = sf.load('lti/kalman')")
@@ -121,6 +124,7 @@ def test_a_plugin_may_use_surefilter_while_it_is_imported(tmp_path, first):
     assert (result.stdout, result.stderr) == ("Mine\n", "")
 
 
+@pytest.mark.slow
 def test_no_banner_marker_or_damaged_neighbour_harms_a_command(tmp_path):
     banner = "import os; print('idea is ready'); os.write(1, b'and its library too')"
     install(tmp_path, banner, 'Requires-Dist: surefilter[testing]>=9; extra == "dev"\nRequires-Dist: ???\n')

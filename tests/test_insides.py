@@ -4,10 +4,13 @@ import ast
 from collections import defaultdict
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 SOURCES = [*ROOT.glob("core/**/*.py"), *ROOT.glob("plugins/*/surefilter_*/**/*.py")]
 
 
+@pytest.mark.slow
 def test_no_folder_reaches_into_another():
     defined, reached = defaultdict(set), []
     for path in SOURCES:

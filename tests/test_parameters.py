@@ -224,6 +224,7 @@ def test_a_design_file_keeps_the_formulas_and_is_proved_for_them(spring, tmp_pat
     assert sf.verify(path).status == "unverified"
 
 
+@pytest.mark.slow
 def test_a_sweep_sets_a_constant_or_an_end_of_a_range(spring):
     assert with_settings(spring, {"uncertainty.range.k[2]": 5}).uncertainty.range["k"] == (3.8, 5)
     assert with_settings(spring, {"uncertainty.range.c": [0.5, 0.7]}).uncertainty.names == ("c", "k", "m")

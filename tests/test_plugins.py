@@ -58,6 +58,7 @@ def command(tmp_path_factory):
     return run
 
 
+@pytest.mark.slow
 def test_each_failure_is_reported_and_harms_no_other(command):
     listed = command("plugins").stdout
     lines = {line.split()[0]: line for line in listed.splitlines() if not line.startswith(" ")}
@@ -80,6 +81,7 @@ def test_each_failure_is_reported_and_harms_no_other(command):
         assert reason in lines[name]
 
 
+@pytest.mark.slow
 def test_designs_still_work_and_a_broken_plugins_kind_says_why(command, tmp_path):
     problem = command("examples", "lti/kalman").stdout
     for kind, status, words in ("old.h2", 0, "certified"), ("crashing.h2", 2, "The plugin 'crashing' failed to load"):

@@ -128,6 +128,7 @@ def test_a_part_keeps_its_own_unchangeable_copy():
         plant.A[0, 0] = 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", examples("**/*.toml"))
 def test_every_example_loads_and_can_be_sent_to_a_worker(name):
     problem = sf.load(name)
@@ -158,6 +159,7 @@ JUNK = [
 ]
 
 
+@pytest.mark.slow
 @settings(max_examples=400, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from(sorted(examples().values())), st.data())
 def test_a_damaged_problem_is_refused_or_read_whole(tmp_path, path, data):

@@ -181,6 +181,7 @@ def test_chunks_do_not_show_in_the_result(run, monkeypatch):
     assert run(CLEAN) == whole
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_recording(cli, designed, monkeypatch):
     designed("lti/kalman").save("d.json")
     monkeypatch.setattr(recordings, "CHUNK", 500)
@@ -202,6 +203,7 @@ def test_a_recording_is_never_overwritten_by_its_estimates(cli, designed):
     assert Path("in.csv").read_text() == CLEAN
 
 
+@pytest.mark.slow
 @settings(max_examples=400, suppress_health_check=list(HealthCheck))
 @given(st.sampled_from([CLEAN, EUROPEAN, "t,y1\n2024-01-01 10:00,1\n13/01/2024,<2\n"]), st.data())
 def test_a_damaged_table_is_refused_or_read(tmp_path, text, data):

@@ -104,6 +104,7 @@ def test_a_mistake_in_recover_is_not_taken_for_numerical_trouble(recovered, mess
         Solver().certify(problem, lambda _, unknown: [unknown.bound("hinf") > 1], lambda *_: recovered)
 
 
+@pytest.mark.slow
 def test_a_problem_too_large_for_memory_is_refused_before_solving():
     n = 150
     plant = StateSpace(A=-np.eye(n), B=np.ones(n), C=np.ones(n))

@@ -38,11 +38,13 @@ def test_each_point_is_a_row_and_equals_its_own_design(reference, designed):
     assert reference.rows[0]["h2"] < reference.rows[1]["h2"] < reference.rows[3]["h2"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_the_number_of_workers_changes_nothing(reference, workers):
     assert sf.sweep("lti/kalman", GRID, workers=workers).rows == reference.rows
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_table_and_a_plot(cli):
     cli("sweep", "lti/hinf_discrete", "--set", "plant.dt=-1:1:2", "-o", "out.csv", "--workers", 1)
     rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
@@ -92,6 +94,7 @@ def test_failed_points_are_rows_and_another_problem_does_not_reuse_finished_ones
     assert other.calls == 6
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_fails_only_its_own_job():
     results = dict(
         completed(lambda number: os._exit(1) if number == 2 else number, {k: (k,) for k in range(5)}, 2, None)
@@ -100,6 +103,7 @@ def test_a_process_that_dies_fails_only_its_own_job():
     assert results == {0: 0, 1: 1, 3: 3, 4: 4}
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_although_a_worker_dies(reference, designed, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     flag = str(tmp_path / "died")

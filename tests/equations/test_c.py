@@ -97,6 +97,7 @@ def assert_like_run(design, folder, samples=300, **options):
     np.testing.assert_allclose(bands, np.transpose(wanted), rtol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "precision", "compiler"),
     [
@@ -114,6 +115,7 @@ def test_the_c_gives_what_run_gives(quick, tmp_path, name, precision, compiler):
     assert_like_run(quick(name, precision), tmp_path, compiler=compiler)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("precision", "header", "compiler"), [("float32", "x", C99), ("float64", "d_table", CPP)])
 def test_no_name_and_no_title_can_break_the_code(tmp_path, precision, header, compiler):
     """Keywords, macros, the header's own names, other alphabets, every function, and both kinds of noise."""
@@ -148,6 +150,7 @@ def test_no_name_and_no_title_can_break_the_code(tmp_path, precision, header, co
     assert f"{header.upper()}_Z_theta2," in (tmp_path / f"{header}.h").read_text()
 
 
+@pytest.mark.slow
 def test_the_header_reads_like_the_model(quick, tmp_path):
     design = quick("motor")
     design.export(tmp_path / "motor.h", to="c")
@@ -158,6 +161,7 @@ def test_the_header_reads_like_the_model(quick, tmp_path):
         design.export(tmp_path / "motor.h", to="c", step=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("precision", "flags", "message"),
     [

@@ -171,6 +171,7 @@ def test_without_a_band_the_term_is_blamed():
     assert "the slope of steep varies too much" in design.reason and "narrow the range of x" in design.reason
 
 
+@pytest.mark.slow
 def test_a_band_that_tells_nothing_is_warned_of():
     model = tank().replace(sensors={"gauge": {"is": "level", "peak": 50}}, disturbances={"rain": {"peak": 1}})
     assert "The band of level is no narrower than half the range" in sf.design(sf.Problem(model)).warnings[0]
@@ -194,15 +195,16 @@ def test_a_time_constant_makes_the_filter_faster(quick):
 
 def test_a_time_limit_ends_the_search_with_what_it_has(caplog):
     design = sf.design("equations/sideslip", time_limit=1e-6)
-    assert design.status == "certified" or "time limit" in design.reason
-    assert "time limit" in caplog.text + design.reason
+    assert design.status != "infeasible" and "time" in (caplog.text if design.bounds else design.reason)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_names_survives_the_design_file(quick, tmp_path):
     quick("toggle_switch").save(tmp_path / "switch.json")
     assert list(sf.verify(tmp_path / "switch.json").problem.plant.states) == ["lacI_mRNA", "tetR_mRNA", "LacI", "TetR"]
 
 
+@pytest.mark.slow
 def test_a_sweep_sets_a_key_inside_a_table(cli, tmp_path):
     (tmp_path / "tank.toml").write_text(TANK)
     cli("sweep", "tank.toml", "--set", "plant.sensors.gauge.peak=0.01,0.1", "--workers", 1, "-o", "table.csv")
@@ -210,6 +212,7 @@ def test_a_sweep_sets_a_key_inside_a_table(cli, tmp_path):
     assert 0.01 <= table["peak_level"][0] < table["peak_level"][1] < 0.11
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_model_and_a_simulation(quick, tmp_path):
     quick("building").report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()

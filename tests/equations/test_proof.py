@@ -73,6 +73,7 @@ def points(rng, count):
     return np.clip(low + (high - low) * rng.uniform(-0.1, 1.1, (count, 4)), low, high)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_the_tables_hold_every_difference(formula):
     system, rng = system_of(model_of(formula), "float64"), np.random.default_rng(0)
@@ -217,6 +218,7 @@ def test_a_proof_for_float64_does_not_pass_for_float32(quick):
     assert sf.verify(attrs.evolve(design, problem=problem, filter=problem.filter)).status == "unverified"
 
 
+@pytest.mark.slow
 def test_verify_runs_no_search(quick, tmp_path):
     quick("motor").save(tmp_path / "motor.json")
     script = (

@@ -33,6 +33,7 @@ def test_the_band_widens_over_lost_readings_holds_the_worst_target_and_recovers(
     assert estimates.warnings == ["At 20 of 700 samples, a reading of radar is lost, which widens the bands."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("name", ["battery", "building", "pendulum", "reactor"])
 def test_no_band_misses_the_truth_from_a_wrong_start_with_losses(quick, name, seed):
@@ -106,6 +107,7 @@ def test_a_reading_that_contradicts_the_model_clears_covered_until_the_band_star
     assert "at 1, the reading of radar contradicts the model" in estimates.warnings[-1]
 
 
+@pytest.mark.slow
 def test_a_band_outside_its_range_is_a_contradiction(quick):
     estimates = quick("hes1").run(np.linspace(170, 400, 200))
     assert estimates.covered[:20].all() and not estimates.covered[-50:].all()
@@ -120,6 +122,7 @@ def test_a_bad_input_voids_a_mean_square_for_good(quick, bad, reason):
     assert f"at 1, the input gyro is {reason}" in estimates.warnings[-1]
 
 
+@pytest.mark.slow
 def test_an_input_that_breaks_a_formula_leaves_the_estimate_finite(quick):
     speed = np.where(np.arange(30) == 10, 0, 20)
     estimates = quick("sideslip").run({"gyro": np.zeros(30), "steer": np.zeros(30), "V": speed})
@@ -162,6 +165,7 @@ def test_the_estimate_is_not_clipped_but_the_formulas_argument_is():
     np.testing.assert_allclose(design.run([-0.8, np.nan])["x"], [first, predicted])
 
 
+@pytest.mark.slow
 def test_the_command_finds_and_writes_columns_by_name(cli, quick, tmp_path):
     quick("building").save("building.json")
     cli("simulate", "building.json", "-o", "log.csv")

@@ -226,6 +226,7 @@ def random_problem(seed):
     return sf.Problem(lti.StateSpace(**keys, dt=dt), uncertainty, given, MEASURES[measure]())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(24))
 def test_a_given_filter_is_proved_just_above_its_worst_error(seed):
     problem, found = random_problem(seed), []

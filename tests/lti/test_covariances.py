@@ -98,6 +98,7 @@ def test_the_factor_is_stored_and_checked_again(tmp_path):
             sf.verify(path)
 
 
+@pytest.mark.slow
 def test_other_covariances_get_their_own_factor():
     assert StateSpace(**SPRING).replace(R=4).F[2, 2] == pytest.approx(2)
     rows = sf.sweep(sf.Problem(StateSpace(**SPRING)), {"plant.R": [0.001, 1]}, workers=1).rows

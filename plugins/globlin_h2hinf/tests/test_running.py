@@ -49,6 +49,7 @@ def test_one_wiener_process_drives_state_and_measurement():
     np.testing.assert_allclose(np.diff(signals["x"], axis=0), 0.01 * signals["y"][:-1], atol=1e-12)
 
 
+@pytest.mark.slow
 def test_paths_that_leave_the_box_are_reported_and_stop_counting(tmp_path):
     simulation = sf.simulate(linear(), disturbance=["2.8*sin(t)", "0"], horizon=3)
     inside, signals = simulation.signals["counted"][:, 0], simulation.signals
@@ -59,6 +60,7 @@ def test_paths_that_leave_the_box_are_reported_and_stop_counting(tmp_path):
     assert simulation.plot(tmp_path / "paths.png").axes[-1].get_ylabel() == "share"
 
 
+@pytest.mark.slow
 def test_a_step_too_long_for_the_filter_is_explained():
     design = sf.design(sf.Problem(Vertices(A0=-1, B=1, Q0=1, G=1, tau_max=0)), falsify=False)
     simulation = sf.simulate(design, paths=1)
@@ -71,6 +73,7 @@ def test_the_default_disturbance_suits_a_small_box():
     assert "No path left the box." in sf.simulate(design).notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", [Linear(Af=-3, Bf=1, Cf=1), Interpolated(points=0, L=[1])])
 def test_the_worst_case_disturbance_attains_the_cost_of_a_linear_plant(structure):
     plant = Vertices(A0=-2, B=[[1, 0]], Q0=1, K=[[0, 0.5]], G=1, tau_max=0)
@@ -92,6 +95,7 @@ def test_the_worst_case_disturbance_uses_the_true_g_and_k():
     np.testing.assert_allclose(signals["v"][..., 0].T, [np.cos(x) * p + x / 4 * py, 0.3 * py], atol=1e-9)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_worst_case():
     keys = {"worst_case": True, "horizon": 1}
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:

@@ -103,6 +103,7 @@ def test_the_falsifier_would_expose_a_bound_for_an_unstable_loop():
         assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value > 1e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("term", "smooth"), [("x1*abs(x1)", True), ("abs(x1)", False), ("min(x1, xd1)", False)])
 def test_a_kink_at_the_origin_leaves_the_lower_bound_to_large_signals(term, smooth):
     plant = Nonlinear(f=f"-3*x1 + {term}", g=1, q="x1", G=1, box=[-1, 1], tau_max=1)

@@ -53,6 +53,7 @@ def test_a_half_without_a_sensor_says_why_it_gains_nothing():
     assert "delay" not in design.guarantee
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hill", "is_attained"), [(1, False), (2, True)])
 def test_nothing_is_attained_through_a_kink(hill, is_attained):
     rates = np.diag([30, 1])

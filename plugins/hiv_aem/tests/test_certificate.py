@@ -147,6 +147,7 @@ def test_infeasible_names_the_mode():
     assert "mode 2" in unstable.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "at_most"),
     [

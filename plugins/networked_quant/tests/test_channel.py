@@ -88,6 +88,7 @@ def test_a_clipping_sensor_voids_the_guarantee_and_the_simulation_says_so():
     assert "left its sector" in hard.notes[0]
 
 
+@pytest.mark.slow
 def test_the_reported_worst_case_attains_its_value_in_simulation():
     design = sf.design(sf.Problem(SCALAR, Channel(K1=[0.5]), Linear(Af=-0.3, Bf=0.8)))
     case = design.worst_cases["hinf"].details

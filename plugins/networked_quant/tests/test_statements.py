@@ -19,7 +19,7 @@ def test_an_unstable_plant_is_not_said_to_have_no_filter():
 def test_the_guarantee_has_only_the_clauses_that_apply():
     guarantee = sf.design(sf.Problem(Stochastic(A=0.5, **SCALAR), Channel(loss_probability=0.1))).guarantee
     assert "does not foresee" in guarantee
-    assert "lost with probability 0.1" in guarantee
+    assert "nothing with probability 0.1" in guarantee
     assert not any(word in guarantee for word in ("late", "quantiser", "sector"))
 
 

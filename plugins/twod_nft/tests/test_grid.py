@@ -54,6 +54,7 @@ def site_by_site(design, alpha, w, x0=0, xhat0=0):
     return {name: u[:rows, :columns] for name, u in {"y": y, "z": x @ P.L.T, "zhat": f @ F.Cf.T}.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("horizon", [(1, 1), (1, 9), (9, 1), (3, 2), (7, 17), (17, 8)])
 def test_the_simulator_follows_the_recursion(design, horizon):
     start = {"x0": [1, -2], "xhat0": [3, 0, 1]}

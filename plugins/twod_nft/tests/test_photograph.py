@@ -1,8 +1,10 @@
 import numpy as np
+import pytest
 
 import surefilter as sf
 
 
+@pytest.mark.slow
 def test_the_example_takes_noise_out_of_a_picture_one_pixel_late():
     i, j = np.indices((96, 96))
     picture = 120 + 40 * np.sin(i / 9) * np.cos(j / 7) + 60 * (np.hypot(i - 40, j - 50) < 25)

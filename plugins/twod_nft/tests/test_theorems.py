@@ -48,6 +48,7 @@ def test_instability_between_stable_ends_is_found(method):
     assert "the plant is unstable" in design.reason
 
 
+@pytest.mark.slow
 @both_methods
 def test_a_plant_that_only_other_delays_upset_fails_the_stability_test(method):
     plant = scalar(A1=0, A2=0.6, Ad2=-0.6)

@@ -120,12 +120,17 @@ class Stepper:
 
     def _library(self, name: str) -> Callable[..., Any]:
         function = getattr(np if self._many else math, name)
-        if self._single:  # computed in double and rounded, it is within one unit in the last place
-            return lambda a, *others: np.float32(function(np.float64(a), *others))
-        return function
+        if not self._single:
+            return function
+        # Computed in double and rounded, it is within one unit in the last place.
+        if self._many:
+            return lambda a, *others: function(a.astype(float), *others).astype(np.float32)
+        return lambda a, *others: np.float32(function(a, *others))
 
     def _table(self, *stored: Array) -> Callable[[Any], Any]:
-        x, y, slopes = (self.number(values) if self._many else self.vector(values) for values in stored)
+        x, y, slopes = (
+            values.astype(self._system.precision.name) if self._many else self.vector(values) for values in stored
+        )
         corners = x[1:-1]
 
         def value(a: Any) -> Any:

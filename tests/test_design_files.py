@@ -22,7 +22,6 @@ def saved(design, path, change=lambda document: None):
     return path
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_files_of_every_released_format_still_open_whole(path):
     if registry().absence(path.stem.partition("-")[0]):

@@ -70,8 +70,6 @@ class Conformance:
         assert any(value > 0 for result in self._certified() for value in result.lower_bounds.values()), (
             "the falsifier attained nothing, so it watches nothing"
         )
-
-    def test_floor_attained_and_certified_are_in_order(self) -> None:
         for result in self._certified():
             for measure, floor in result.floors.items():
                 attained = result.lower_bounds.get(measure, floor)

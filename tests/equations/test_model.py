@@ -217,3 +217,4 @@ def test_the_report_shows_the_model_and_a_simulation(quick, tmp_path):
     quick("building").report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert all(part in page for part in ("(wall - outside) / Ro", "Budget", "degC", "data:image/png"))
+    assert "is proved to keep the error of wall within" in page

@@ -78,13 +78,13 @@ def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
 
 
 def _in_one_sentence(design: Record, explanation: Explanation) -> str:
-    """The guarantee gives the sense of each bound, and its assumptions."""
+    """A measure may be a gain or a risk, and not an error. So only the guarantee can give each bound's sense."""
     figures = []
     for measure, bound in design.bounds.items():
         name, unit = explanation.quantities.get(measure, ("", ""))
-        figures.append(f"{printed(bound)} {unit}".strip() + f" for {name or measure}")
+        figures.append(f"{f'the error of {name}' if name else measure} within {printed(bound)} {unit}".strip())
     listed = " and ".join(filter(None, [", ".join(figures[:-1]), *figures[-1:]]))
-    return f"Under the assumptions below, the proved bound on this filter's error is {listed}."
+    return f"In the sense of the guarantee below, and under its assumptions, this design is proved to keep {listed}."
 
 
 def _entries(part: Table) -> dict[str, Any]:

@@ -27,8 +27,8 @@ def hidden_states(model: Linearised) -> str | None:
     at_the_slopes = " at the middle of the model's slopes" if (model.S > 1e-9 * np.abs(model.K)).any() else ""
     return (
         f"an error in {names} neither decays nor shows in a sensor{at_the_slopes} (the mode {mode_text(mode)}), so no "
-        f"gain of this observer bounds it. Add a sensor that depends on {names}, or leave out a state that nothing "
-        "you want depends on"
+        f"gain of this observer can be certified. Add a sensor that depends on {names}, or leave out a state that "
+        "nothing you want depends on"
     )
 
 

@@ -57,8 +57,8 @@ def analysed(system: System, used: Matrices, L: Array, minimised: Sequence[str])
     if (radius := best.responses(L).radius) >= 1:
         raise Infeasible(
             hidden_states(best.columns.model)
-            or f"the given gain does not make the error decay: it is multiplied by {radius:.4g} in each cycle of "
-            "readings. Correct L, or leave it out to have one designed"
+            or f"the given gain does not make the error decay at the model's middle slopes: there it is multiplied "
+            f"by {radius:.4g} in each cycle of readings. Correct L, or leave it out to have one designed"
         )
     return _witness(best.columns.model, used, L, minimised)
 

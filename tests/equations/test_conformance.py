@@ -27,7 +27,10 @@ BENDS = [
 
 @st.composite
 def random_problems(draw, awkward=False):
-    """A chain of up to three states with bends, read at its end. An awkward one is stiff, or rings, or drifts."""
+    """A chain of up to three states with bends, read at its end.
+
+    An awkward one is stiff, rings, drifts, hardly shows its first state, or has it in a tiny unit.
+    """
 
     def number(low, high):
         return draw(st.integers(round(100 * low), round(100 * high))) / 100
@@ -41,13 +44,15 @@ def random_problems(draw, awkward=False):
         name: f"-{number(0.6, 2)}*{name} + {number(0.3, 1)}*{driver} + {number(-0.2, 0.2)}*({bend()})"
         for name, driver in zip(names, ["(u + w)", *names], strict=False)
     }
-    trouble = draw(st.sampled_from(["stiff", "ringing", "drifting"])) if awkward else None
+    trouble = draw(st.sampled_from(["stiff", "ringing", "drifting", "faint", "tiny_unit"])) if awkward else None
     if trouble == "stiff":
         rates["a"] = "1e4*(u + w - k*a)"
     elif trouble == "ringing":
         rates["a"], rates["b"] = f"-0.01*a - 5*b + u + w + 0.05*({bend()})", "5*a"
     elif trouble == "drifting":
         rates["a"] = "0.01*w"
+    elif trouble == "faint":
+        rates["b"] = "-b + 1e-5*a + u"
 
     is_sampled = not awkward and draw(st.booleans())
     states = {
@@ -56,9 +61,12 @@ def random_problems(draw, awkward=False):
     sensors = {"end": {"is": f"{names[-1]} + {number(-0.1, 0.1)}*({bend()})", noise: number(0.01, 0.1)}}
     if draw(st.booleans()):
         sensors["slow"] = {"is": "a", "peak": number(0.01, 0.2), "every": draw(st.integers(1, 3))}
+    states = {name: {**state, "range": [-2, 2]} for name, state in states.items()}
+    if trouble == "tiny_unit":
+        states["tiny"] = {"rate": f"-tiny + 1e7*({bend()})", "range": [-1e8, 1e8]}
     model = Model(
         period=0.2,
-        states={name: {**state, "range": [-2, 2]} for name, state in states.items()},
+        states=states,
         inputs={"u": [-1, 1]},
         parameters={"k": [0.9, 1 + number(0, 0.2)]},
         disturbances={"w": {noise: number(0.02, 0.2)}},
@@ -67,7 +75,8 @@ def random_problems(draw, awkward=False):
         outputs={"out": f"a + {bend()}"} if draw(st.booleans()) else {},
     )
     observer = Observer(precision=draw(st.sampled_from(["float64", "float32"])))
-    return Problem(model, filter=observer, certificate=Band(slack=draw(st.sampled_from([0.1, 0]))))
+    aim = draw(st.sampled_from([{}, {"slack": 0}, {"minimize": ["a"]}, {"time_constant": 2}]))
+    return Problem(model, filter=observer, certificate=Band(**aim))
 
 
 @st.composite
@@ -80,7 +89,8 @@ def unstable_problems(draw):
 
 
 class TestEquations(WrittenBounds):
-    problems = st.one_of(random_problems(), random_problems(awkward=True))
+    tame, awkward = random_problems(), random_problems(awkward=True)
+    problems = st.one_of(tame, awkward)
     unstable = unstable_problems()
 
     def in_other_units(self, problem, rng):

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import strategies as st
 
 from surefilter import Parameters, Polytope, Problem
-from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
+from surefilter.lti import H2, CurrentObserver, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
 from surefilter.testing import (
     NoWorseThanZero,
     WrittenBounds,
@@ -59,11 +59,18 @@ def random_problems(draw, stable=True):
 def awkward_problems(draw):
     plant = draw(awkward_plants(discrete=draw(st.booleans())))
     certificate = draw(st.sampled_from([H2(), Hinf(), EnergyToPeak()]))
-    if len(plant.A) > 3 or draw(st.booleans()):
-        return Problem(plant, None, draw(st.sampled_from([Observer(), FullOrder()])), certificate)
+    kind = "nominal" if len(plant.A) > 3 else draw(st.sampled_from(["nominal", "polytope", "norm_bounded"]))
+    if kind == "nominal":
+        structures = [Observer(), FullOrder(), CurrentObserver() if plant.dt else FullOrder(feedthrough=True)]
+        return Problem(plant, None, draw(st.sampled_from(structures)), certificate)
+    varying = draw(st.booleans())
+    if kind == "norm_bounded":  # the sensors' gain
+        ball = NormBounded(H2=0.1 * plant.D[:, -1:] / plant.D[-1, -1], E1=plant.C[-1:], varying=varying)
+        return Problem(plant, ball, certificate=certificate)
     key = draw(st.sampled_from("CB"))
     vertices = [{key: gain * getattr(plant, key)} for gain in (0.9, 1.1)]
-    return Problem(plant, Polytope(vertex=vertices, varying=draw(st.booleans())), certificate=certificate)
+    certificate = certificate.replace(method=draw(st.sampled_from([None, None, "lmi"])))
+    return Problem(plant, Polytope(vertex=vertices, varying=varying), certificate=certificate)
 
 
 @st.composite
@@ -80,7 +87,10 @@ def minimax_problems(draw, stable=True):
     ranges = {"a": [-1, 1], "g": draw(st.sampled_from([1, [0.8, 1.25]]))}
     structure = FullOrder(order=draw(st.sampled_from([None, 1, 3, "auto"])), feedthrough=draw(st.booleans()))
     plant = StateSpace(A=A, B=plant.B, C=C, D=plant.D, L=plant.L, dt=plant.dt)
-    return Problem(plant, Parameters(range=ranges), structure, draw(st.sampled_from([H2(), Hinf(), EnergyToPeak()])))
+    certificate = draw(st.sampled_from([H2, Hinf, EnergyToPeak]))
+    if draw(st.integers(0, 5)) == 5:  # the same set, by LMIs
+        return Problem(plant, Parameters(range=ranges, varying=draw(st.booleans())), None, certificate(method="lmi"))
+    return Problem(plant, Parameters(range=ranges), structure, certificate(method="minimax"))
 
 
 class TestMinimax(NoWorseThanZero):

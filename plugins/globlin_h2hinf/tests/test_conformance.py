@@ -147,8 +147,14 @@ def with_states_scaled(problem, s):
 def awkward_problems(draw):
     linear = draw(awkward_plants().filter(lambda plant: len(plant.A) <= 6))
     common = {"G": linear.L, "tau_max": 0.0}
-    if draw(st.booleans()):
+    kind = draw(st.sampled_from(["linear", "kinked", "late_sensor"]))
+    if kind == "linear":
         return Problem(Vertices(A0=linear.A, B=linear.B, Q0=linear.C, K=linear.D, **common))
+    if kind == "late_sensor":
+        readings = {"Q0": 0.8 * linear.C, "Q1": 0.2 * linear.C, "tau_max": 0.1, "tau_rate": 0.0}
+        plant = Vertices(A0=linear.A, B=linear.B, K=linear.D, **common | readings)
+        method = draw(st.sampled_from(["polytopic", "segments"] if len(linear.A) <= 3 else ["polytopic"]))
+        return Problem(plant, certificate=Hinf(method=method))
     f, q = ([" + ".join(f"{c}*x{i}" for i, c in enumerate(row, 1)) for row in M] for M in (linear.A, linear.C))
     q[0] += " + " + draw(kinked_formulas("x1", 0.1 * abs(float(linear.C[0, 0]))))
     return Problem(Nonlinear(f=f, q=q, g=linear.B.tolist(), k=linear.D.tolist(), **common))

@@ -96,7 +96,9 @@ def awkward_problems(draw):
         l_upper=np.ones(n),
         **{"tau1": tau, "tau2": tau, "tau1_rate": 0.0, "tau2_rate": 0.0},
     )
-    return Problem(plant, None, draw(st.sampled_from([FullOrder(), Joint()])))
+    choices = [(FullOrder(), "segments"), (Joint(), "segments"), (FullOrder(), "paper")]
+    structure, method = draw(st.sampled_from(choices))
+    return Problem(plant, None, structure, Krasovskii(method=method))
 
 
 class TestGrnL2Linf(NoWorseThanZero):

@@ -65,7 +65,8 @@ def infections(draw):
 def awkward_problems(draw):
     linear = draw(awkward_plants().filter(lambda plant: len(plant.A) <= 6))
     c0 = draw(st.sampled_from([0, 1]))
-    return Problem(QuasiLipschitz(A=linear.A, B=linear.B, C=linear.C, sigma=linear.B, eta=linear.D, Cz=linear.L, c0=c0))
+    plant = QuasiLipschitz(A=linear.A, B=linear.B, C=linear.C, sigma=linear.B, eta=linear.D, Cz=linear.L, c0=c0)
+    return Problem(plant, certificate=draw(methods))
 
 
 class TestHivAem(NoWorseThanZero, WrittenBounds):

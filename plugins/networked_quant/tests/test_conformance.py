@@ -50,7 +50,8 @@ def awkward_problems(draw):
         delay_probability=draw(st.sampled_from([0.0, 0.2])),
         loss_probability=draw(st.sampled_from([0.0, 0.1])),
     )
-    return Problem(Stochastic(**{name: getattr(linear, name) for name in "ABCDL"}), channel)
+    certificate = Hinf(method=draw(st.sampled_from(["augmented", "augmented", "augmented", "paper"])))
+    return Problem(Stochastic(**{name: getattr(linear, name) for name in "ABCDL"}), channel, certificate=certificate)
 
 
 class TestNetworkedQuant(NoWorseThanZero):

@@ -96,7 +96,7 @@ def random_problems(draw, stable=True):
 
 @st.composite
 def awkward_problems(draw):
-    """A wave that barely decays."""
+    """A wave that barely decays, perhaps in units that lie far apart."""
     A1, A2 = draw(dynamics(2, discrete=True)), draw(matrices(2, 2))
     waves = A1 + np.exp(1j * np.linspace(0, np.pi, 721))[:, None, None] * A2
     growth = np.abs(np.linalg.eigvals(waves)).max()
@@ -104,8 +104,14 @@ def awkward_problems(draw):
     scale = (1 - draw(st.sampled_from([1e-2, 1e-3, 1e-4]))) / growth
     shapes = {"B1": (2, 2), "B2": (2, 2), "C": (1, 2), "D": (1, 2), "L": (1, 2)}
     others = {name: draw(matrices(*shape)) for name, shape in shapes.items()}
-    plant = FornasiniMarchesini(A1=scale * A1, A2=scale * A2, **others)
-    return Problem(plant, certificate=draw(st.sampled_from([Hinf, EnergyToPeak]))())
+    states = np.array([[1], [draw(st.sampled_from([1, 1e5]))]])  # their units
+    A1, A2 = (scale * states * A / states.T for A in (A1, A2))
+    others |= {name: states * others[name] for name in ("B1", "B2")}
+    others |= {name: others[name] / states.T for name in "CL"}
+    plant = FornasiniMarchesini(A1=A1, A2=A2, **others)
+    uncertainty = draw(st.sampled_from([None, None, Polytope(vertex=[{"C": 0.9 * plant.C}, {"C": 1.1 * plant.C}])]))
+    method = draw(st.sampled_from(["split", "split", "split", "paper"]))
+    return Problem(plant, uncertainty, certificate=draw(st.sampled_from([Hinf, EnergyToPeak, Mixed]))(method=method))
 
 
 class TestTwodNft(NoWorseThanZero):

@@ -1,0 +1,68 @@
+"""The soundness search. It prints the table of docs/certified.md, and exits with 1 if it finds anything.
+
+Each result is added to a journal at once. With --resume, only problems that are new or had a finding are tried.
+"""
+
+import argparse
+import json
+import os
+import sys
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+import numpy as np
+from problems import ROOT, SOURCES, draws
+from trial import tried
+
+FINDINGS = ("false bound", "false statement", "worse than zero", "crash")
+STATUSES = ("certified", "infeasible", "unverified")
+
+
+def searched(family, count, journal, pool):
+    """The records of the family's problems."""
+    lines = journal.read_text().splitlines() if journal.exists() else []
+    records = {record["name"]: record for record in map(json.loads, lines)}
+    wanted = draws(family, count)
+    pending = [draw for draw in wanted if draw.name not in records or records[draw.name]["findings"]]
+    with journal.open("a") as file:
+        for future in as_completed(pool.submit(tried, draw) for draw in pending):
+            record = future.result()
+            records[record["name"]] = record
+            print(json.dumps(record), file=file, flush=True)
+            for finding, detail in record["findings"].items():
+                print(f"{record['name']}: {finding}: {detail}", file=sys.stderr, flush=True)
+    return [records[draw.name] for draw in wanted]
+
+
+def row(family, records):
+    statuses = Counter(record["status"] for record in records)
+    findings = Counter(finding for record in records for finding in record["findings"])
+    gaps = [b / r["attained"][m] for r in records for m, b in r.get("bounds", {}).items() if r["attained"].get(m)]
+    counts = [len(records), *(statuses[status] for status in STATUSES), *(findings[name] for name in FINDINGS)]
+    return [family, *map(str, counts), f"{np.median(gaps):.4g}", f"{max(gaps):.3g}"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("families", nargs="*", default=list(SOURCES))
+    parser.add_argument("--problems", type=int, default=1000, help="for each family")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--journals", type=Path, default=ROOT / "build" / "soundness")
+    parser.add_argument("--resume", action="store_true")
+    options = parser.parse_args()
+    options.journals.mkdir(parents=True, exist_ok=True)
+    found = False
+    with ProcessPoolExecutor(options.jobs) as pool:
+        for family in options.families:
+            journal = options.journals / f"{family}.jsonl"
+            if not options.resume:
+                journal.unlink(missing_ok=True)
+            records = searched(family, options.problems, journal, pool)
+            print("|", " | ".join(row(family, records)), "|", flush=True)
+            found |= any(record["findings"] for record in records)
+    return int(found)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,122 @@
+"""One problem of the soundness search: its design, and each way in which that might be shown false."""
+
+import logging
+import re
+import tempfile
+import time
+import traceback
+from pathlib import Path
+
+import attrs
+
+import surefilter as sf
+from surefilter._errors import SoundnessError
+from surefilter._parts.problem import to_document
+from surefilter.testing import assert_no_worse_than_zero
+from surefilter.testing._conformance import SAMPLING
+from surefilter.testing._written_bounds import check_written_bounds
+
+SECONDS = 60  # for a design
+SIMULATED, RUN = 5, 20  # one problem in so many is simulated, and has its filter run on simulated recordings
+IMPOSSIBLE = re.compile(r"no filter can exist|no filter of this form can|no observer")
+NOT_A_NUMBER = re.compile(r"\b(nan|None)\b")
+
+
+def tried(draw):
+    """The design's figures and words, and under "findings" what was wrong with them."""
+    logging.disable(logging.WARNING)
+    start, findings = time.process_time(), {}
+    record = {"name": draw.name, "status": "error", "findings": findings, "checks": []}
+    try:
+        problem = draw.problem()
+        record["problem"] = to_document(problem)
+        design = sf.design(problem, time_limit=SECONDS)
+        record |= _figures(design)
+        for check in _checks(design, draw):
+            record["checks"].append(check.__name__)
+            try:
+                check(design)
+            except AssertionError as failure:
+                findings[FINDINGS[check]] = str(failure).partition("\n")[0]
+    except SoundnessError as error:
+        findings["false bound"] = str(error)
+    except Exception:
+        findings["crash"] = traceback.format_exc()
+    return record | {"seconds": time.process_time() - start}
+
+
+def _figures(design):
+    return {
+        "status": design.status,
+        "bounds": dict(design.bounds),
+        "attained": design.lower_bounds,
+        "baseline": dict(design.baseline.bounds) if design.baseline else {},
+        "reason": design.reason,
+        "guarantee": design.guarantee,
+        "warnings": design.warnings,
+    }
+
+
+def _checks(design, draw):
+    yield words_are_whole
+    yield assert_no_worse_than_zero
+    if draw.strategy == "unstable":
+        yield is_refused
+    if design.status != "certified":
+        yield impossibility_holds
+        return
+    yield file_is_proved_again
+    yield floors_are_below
+    if draw.number % SIMULATED == 0:
+        yield simulation_is_below
+    if draw.number % RUN == 0:
+        yield check_written_bounds
+
+
+def words_are_whole(design):
+    found = NOT_A_NUMBER.search(repr(design))
+    assert not found, f"the summary holds {found and found[0]}"
+
+
+def is_refused(design):
+    assert design.status != "certified", "an unstable error system was certified"
+
+
+def impossibility_holds(design):
+    """Where the reason rules out every filter, estimating zero must have no proof either."""
+    problem = design.problem
+    if IMPOSSIBLE.search(design.reason) and (zero := problem.filter.zero(problem)) is not None:
+        refuting = sf.design(attrs.evolve(problem, filter=zero), falsify=False, time_limit=SECONDS)
+        assert refuting.status != "certified", f"estimating zero is certified, yet {design.reason}"
+
+
+def file_is_proved_again(design):
+    with tempfile.TemporaryDirectory() as folder:
+        design.save(Path(folder, "design.json"))
+        again = sf.verify(Path(folder, "design.json"))
+    assert again.status == "certified", again.reason
+    assert again.bounds == design.bounds, "the file holds other bounds"
+
+
+def floors_are_below(design):
+    for measure, floor in design.floors.items():
+        above = [design.lower_bounds.get(measure, floor), design.bounds[measure]]
+        above += [design.baseline.bounds.get(measure, floor)] if design.baseline else []
+        assert floor <= min(above), f"the floor of {measure}, {floor}, is above one of {above}"
+
+
+def simulation_is_below(design):
+    for measure, value in sf.simulate(design).observed.items():
+        assert value <= SAMPLING * design.bounds[measure], f"{measure} was {value}, over {design.bounds[measure]}"
+
+
+FINDINGS = {
+    is_refused: "false bound",
+    simulation_is_below: "false bound",
+    file_is_proved_again: "false statement",
+    words_are_whole: "false statement",
+    impossibility_holds: "false statement",
+    floors_are_below: "false statement",
+    check_written_bounds: "false statement",
+    assert_no_worse_than_zero: "worse than zero",
+}

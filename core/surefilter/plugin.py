@@ -6,6 +6,7 @@ from surefilter._host import own_warnings
 from surefilter._language.delays import short_delay
 from surefilter._numerics.deadline import seconds_left
 from surefilter._numerics.intervals import Interval, OutOfDomain
+from surefilter._numerics.precision import arb_precision
 from surefilter._numerics.rounding import round_down, round_up, sqrt_up
 from surefilter._numerics.systems import (
     discretised,
@@ -67,7 +68,7 @@ __all__ = [
     "Baseline", "Explanation", "Infeasible", "Proof", "Section", "Solver", "Unverified", "seconds_left",
     "barely_decays", "best_design", "in_time", "mildest_design", "short_delay",
     "Interval", "OutOfDomain", "round_down", "round_up", "sqrt_up",
-    "exact_product", "is_positive_definite", "to_fractions",
+    "exact_product", "is_positive_definite", "to_fractions", "arb_precision",
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",

@@ -16,10 +16,11 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, arb_series, ctx, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import arb, arb_series, fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 from surefilter import _limits
 from surefilter._errors import InputError
+from surefilter._numerics.precision import arb_precision
 from surefilter._tables.expressions import Expression
 from surefilter._tables.formula_matrices import CALLS, exponent, nodes
 from surefilter._types import Array
@@ -161,13 +162,13 @@ def _extremes(x: Ratio) -> tuple[Fraction, Fraction]:
 
 
 def _nearest_value(function: str, x: Fraction) -> float:
-    with ctx.workprec(BITS + max(x.numerator.bit_length(), x.denominator.bit_length())):
+    with arb_precision(BITS + max(x.numerator.bit_length(), x.denominator.bit_length())):
         return _nearest(getattr(arb(_fmpq(x)), function)(), function)
 
 
 def _taylor(function: str, mid: Fraction, h: Fraction) -> tuple[list[float], Fraction]:
     """c_0 .. c_3 and rho, with |f(mid + e) - sum c_i e^i| <= rho wherever |e| <= h."""
-    with ctx.workprec(BITS):
+    with arb_precision(BITS):
         radius = arb(_fmpq(h))
         ends = [arb(_fmpq(mid - h + 2 * h * Fraction(i, PIECES))) for i in range(PIECES + 1)]
         pieces = [left.union(right) for left, right in pairwise(ends)]

@@ -4,38 +4,24 @@ A precise matrix is a NumPy array of FLINT's `arb` numbers, of which only the mi
 freely, so one formula serves both arithmetics. All work on them belongs inside `precision()`.
 """
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 from scipy import linalg
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, arb_precision
 
 BITS = 320
 DOUBLINGS = 90  # which reach modes that are 24 decades slower than the rest
 VANISHED = 1e-30  # a transition matrix with no larger entry has no more to add
 DIVERGED = 1e150
 
-_lock = threading.Lock()
-_saved: list[int] = []  # FLINT's precision as each user found it. The first is the host's
 
-
-@contextmanager
-def precision() -> Iterator[None]:
-    """FLINT has one precision for the whole process, so the last user to leave restores it."""
-    with _lock:
-        _saved.append(ctx.prec)
-        ctx.prec = max(BITS, ctx.prec)
-    try:
-        yield
-    finally:
-        with _lock:
-            ctx.prec = _saved.pop()
+def precision() -> AbstractContextManager[None]:
+    return arb_precision(BITS)
 
 
 def is_precise(M: Array) -> bool:

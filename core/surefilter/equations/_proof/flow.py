@@ -7,20 +7,17 @@ On a piece of length l, the chord misses at most l^3 / 12 times the largest seco
 """
 
 import math
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import cached_property
 
 import attrs
 import numpy as np
-from flint import arb, arb_mat, ctx
+from flint import arb, arb_mat
 
 from surefilter.equations._proof.balls import Ball, up
-from surefilter.plugin import Array, Interval, Unverified
+from surefilter.plugin import Array, Interval, Unverified, arb_precision
 
-BITS = 200
-_ONE_AT_A_TIME = threading.RLock()  # Arb's precision is global
+BITS = 200  # of Arb's balls
 
 
 @attrs.frozen(eq=False)
@@ -44,7 +41,7 @@ class Flow:
         self._at_node: dict[float, tuple[Ball, Array]] = {}
         n = len(A.lo)
         lo, hi = (np.block([[end, np.eye(n)], [np.zeros((n, 2 * n))]]) for end in (A.lo, A.hi))
-        with _high_precision():
+        with arb_precision(BITS):
             blocks = _ball((_arb(Interval(lo, hi)) * arb(period)).exp())
         self.Phi, self.Gamma = blocks[:n, :n], blocks[:n, n:]
 
@@ -64,7 +61,7 @@ class Flow:
     def _at(self, tau: float) -> tuple[Ball, Array]:
         """exp(A tau) E, and |A^2 exp(A tau) E|."""
         if tau not in self._at_node:
-            with _high_precision():
+            with arb_precision(BITS):
                 A = _arb(self._A)
                 value = (A * arb(tau)).exp() * _arb(self._E)
                 self._at_node[tau] = _ball(value), _ball(A * (A * value)).magnitude()
@@ -75,23 +72,13 @@ class Flow:
         """Bounds |exp(A t)| on [0, T]. On a short [0, h], exp(|A| h) does; then h is doubled."""
         size = self._A.magnitude
         halvings = max(math.frexp(64 * self.period * max(map(math.fsum, size)))[1], 0)
-        with _high_precision():
+        with arb_precision(BITS):
             h = arb(self.period) / arb(2) ** halvings
             W = _ball((_arb(Interval(size)) * h).exp()).magnitude()
             for _ in range(halvings):
                 W = np.maximum(W, up(_ball((_arb(self._A) * h).exp()).magnitude() @ W))
                 h = 2 * h
         return W
-
-
-@contextmanager
-def _high_precision() -> Iterator[None]:
-    with _ONE_AT_A_TIME:
-        before, ctx.prec = ctx.prec, BITS
-        try:
-            yield
-        finally:
-            ctx.prec = before
 
 
 def _arb(M: Interval) -> arb_mat:

@@ -13,7 +13,7 @@ from surefilter.equations._proof.theorem import Witness
 from surefilter.equations._running.runtime import proved
 from surefilter.equations._search.blame import described, term_of_each_scalar
 from surefilter.equations._search.estimate import Estimator, Responses
-from surefilter.equations._search.witness import first_error, samples_to_settle
+from surefilter.equations._search.witness import samples_to_settle
 from surefilter.equations._words import assumptions
 from surefilter.plugin import Array, Explanation, Problem, Section
 
@@ -90,7 +90,7 @@ def _budget_table(system: System, costs: Mapping[str, Array], names: tuple[str, 
 def _settling(problem: Problem, system: System, witness: Witness) -> str:
     """When the start's part of each band, lambda^k c e0, is under the band itself."""
     n = len(system.states)
-    transient = witness.c @ first_error(system, system.first_estimate)
+    transient = witness.c @ system.first_error(system.first_estimate)
     samples = samples_to_settle(transient, witness.b, witness.decay)[n:].astype(int).tolist()
     times = [f"{name} from t = {k * system.period:.6g}" for name, k in zip(system.quantities, samples, strict=True)]
     text = (

@@ -12,6 +12,7 @@ from surefilter.lti._cover import Cell
 from surefilter.lti._doubling import Systems, T, symmetric
 from surefilter.lti._frozen import Matrices
 from surefilter.lti._hidden import harmless_modes
+from surefilter.lti._precise import rounded
 from surefilter.lti._system import System
 from surefilter.plugin import Array, Problem
 
@@ -93,7 +94,7 @@ class CellTrials:
         self.loop = theorem.error_system(systems.problem, cell, systems.hidden)
         A, B, C, D, L = (np.array([getattr(G, name) for G in cell.plants], dtype=float) for name in "ABCDL")
         if systems.hidden is not None:
-            A = systems.hidden.tamed(A, lambda M: np.asarray(M, dtype=float))
+            A = systems.hidden.tamed(A, rounded)
         controls = systems.of((A, B, C, D, L))
         q = cell.q.astype(float)[..., None, None]
         self.q = q / storage.binomials(q.shape)

@@ -81,10 +81,9 @@ class Norm(Certificate):
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         if "splits" in unknown and isinstance(problem.filter, FullOrder):
-            theorem.require_own_analysis(problem, "splits")
+            theorem.require_builtin_analysis(problem, "splits")
             return [*by_cells(problem, unknown, self.measure, harmless_modes(problem)), *theorem.same_outputs(problem)]
-        form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
-        return [*form(problem, unknown), *theorem.same_outputs(problem)]
+        return [*theorem.by_lmis(problem, unknown), *theorem.same_outputs(problem)]
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         return with_each_output(search(problem, solver), solver)

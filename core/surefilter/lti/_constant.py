@@ -15,7 +15,7 @@ from surefilter.lti._minimax.polishing import Tuned
 from surefilter.lti._minimax.pool import Pool
 from surefilter.lti._minimax.reduction import in_plant_coordinates, padded
 from surefilter.lti._minimax.steps import Designer
-from surefilter.lti._robust import robust
+from surefilter.lti._robust import cost, robust
 from surefilter.plugin import Array, Infeasible, Problem, Proof, Solver, Unverified, seconds_left
 
 log = logging.getLogger("surefilter")
@@ -66,32 +66,31 @@ def _designed(problem: Problem, solver: Solver, frozen: FrozenPlants) -> Proof:
         raise Unverified(_unproved(delivered, attained, pool.own_error(designer.floor)))
     if _has_lmi_design(problem):
         _also(proofs, attained, lambda: robust(problem, solver), problem)
-    if _cost(min(proofs, key=_cost)) > LOOSE * attained:  # a loose proof may have lost what the filter gains
+    if cost(min(proofs, key=cost)) > LOOSE * attained:  # a loose proof may have lost what the filter gains
         zero = designer.zero(tuned)
         with suppress(Unverified):
             proofs.append(prove_by_cells(_delivered(problem, pool, zero), solver, pool.own_error(zero.error)))
-    return min(proofs, key=_cost)
+    return min(proofs, key=cost)
 
 
 def _proved(problem: Problem, solver: Solver, attained: float) -> Proof:
     """A given filter, by cells. If that fails or is loose, by LMIs on the vertices too."""
+    with suppress(Unverified):
+        return prove_by_cells(problem, solver, attained, gaps=GAPS[:1])
     proofs = []
-    for gaps in GAPS[:1], GAPS[1:]:
-        with suppress(Unverified):
-            proofs.append(prove_by_cells(problem, solver, attained, gaps=gaps))
-            if gaps == GAPS[:1]:
-                return proofs[0]
+    with suppress(Unverified):
+        proofs.append(prove_by_cells(problem, solver, attained, gaps=GAPS[1:]))
     if not proofs:
         return robust(problem, solver)
     _also(proofs, attained, lambda: robust(problem, solver), problem)
-    return min(proofs, key=_cost)
+    return min(proofs, key=cost)
 
 
 def _also(proofs: list[Proof], attained: float, by_lmis: Callable[[], Proof], problem: Problem) -> None:
     """Add a proof by LMIs if there is no proof yet, or only a loose one and the LMIs are small."""
     if problem.uncertainty is None or not seconds_left():
         return
-    if proofs and _cost(min(proofs, key=_cost)) <= LOOSE * attained:
+    if proofs and cost(min(proofs, key=cost)) <= LOOSE * attained:
         return
     if proofs and 2 * problem.sizes["n"] ** 2 * (len(problem.vertices) + 4) > QUICK_LMI:
         return
@@ -157,7 +156,3 @@ def _unit_columns(M: Array) -> Array:
 
 def _rank(M: Array) -> int:
     return int(np.linalg.matrix_rank(_unit_columns(M.T)))
-
-
-def _cost(proof: Proof) -> float:
-    return sum(proof.bounds.values())

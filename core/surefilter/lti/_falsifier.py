@@ -15,7 +15,7 @@ where rounding could have raised it. The seeds are fixed, so that a result repea
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import reduce
 from types import SimpleNamespace
 from typing import Any
@@ -23,10 +23,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from surefilter.lti._filter import AnyObserver
+from surefilter.lti._error_loop import error_loop
 from surefilter.lti._frozen import ParameterBox
-from surefilter.lti._hidden import Hidden, harmless_modes
-from surefilter.lti._precise import precision, rounded, widened
+from surefilter.lti._hidden import harmless_modes
+from surefilter.lti._precise import precision, widened
 from surefilter.lti._standard import Standard, float_standard, standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
@@ -45,39 +45,6 @@ STEPS = 60  # of a switching experiment: six of the longest periods
 
 SATURATING = 1e9  # a random matrix times this has all its singular values above 1
 INSIDE = 1 - 1e-14  # and one whose largest is 1 but for rounding, times this, has none above
-
-
-def error_loop(
-    plant: Any, filter_: Any, hidden: Hidden | None = None, number: Callable[[Any], Array] = rounded
-) -> System:
-    """The system from w to the error, for the plant x+ = A x + B w, y = C x + D w, z = L x.
-
-    x+ is the next state, or in continuous time the derivative. An observer is allowed only with a nominal plant, so
-    it has the plant's own A, C and L, and the state is x - xhat:
-
-        (x - xhat)+ = (A - K C) (x - xhat) + (B - K D) w,       error = (L - M C) (x - xhat) - M D w.
-
-    For any other filter it is (x, xf):
-
-        xf+ = Af xf + Bf y,       error = z - Cf xf - Df y.
-
-    `hidden` states, which show in neither y nor z, are made to decay. `number` chooses the arithmetic.
-    """
-    A, B, C, D, L = map(number, (plant.A, plant.B, plant.C, plant.D, plant.L))
-    if hidden is not None:
-        A = hidden.tamed(A, number)
-    if isinstance(filter_, AnyObserver):
-        K, M = filter_.K, filter_.present_gain(len(L))
-        return System(A - K @ C, B - K @ D, L - M @ C, -M @ D, plant.discrete)
-    Af, Bf, Cf, Df = filter_.Af, filter_.Bf, filter_.Cf, filter_.Df
-    zero = np.zeros((len(A), len(Af)))
-    return System(
-        A=np.block([[A, zero], [Bf @ C, Af]]),
-        B=np.vstack([B, Bf @ D]),
-        C=np.hstack([L - Df @ C, -Cf]),
-        D=-Df @ D,
-        discrete=plant.discrete,
-    )
 
 
 class Family(ABC):

@@ -15,6 +15,7 @@ import numpy as np
 
 from surefilter.lti import _triangulation
 from surefilter.lti._hidden import harmless_modes
+from surefilter.lti._precise import rounded
 from surefilter.lti._standard import Standard, float_standard, is_widened, rational_standard
 from surefilter.plugin import Array, Parameters, Problem, Unverified, to_fractions, unrounded
 
@@ -65,7 +66,7 @@ class FrozenPlants(ABC):
         """The standard form in floating point, each of the shape (points, rows, columns). Harmless modes decay."""
         A, B, C, D, L = self._standard_matrices(np.atleast_2d(points))
         if self._hidden is not None:
-            A = self._hidden.tamed(A, lambda M: np.asarray(M, dtype=float))
+            A = self._hidden.tamed(A, rounded)
         return A, B, C, D, L
 
     def exact_matrices(self, point: Array) -> Standard:

@@ -15,9 +15,10 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 
 from surefilter.lti._plant import StateSpace
+from surefilter.lti._precise import rounded
 from surefilter.lti._standard import float_standard
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Array, Hull, Problem, mode_states, mode_text, unstable_mode
+from surefilter.plugin import Array, Hull, Problem, mode_states, mode_text, to_fractions, unstable_mode
 
 LARGEST = 30  # order. Above it, only whole states that act on no output are found
 NEARLY = 1e-6  # a mode that decays faster than this, beside the fastest, decays whatever the rounding
@@ -45,7 +46,7 @@ def harmless_modes(problem: Problem) -> Hidden | None:
 def tamed(problem: Problem, plant: StateSpace | None = None) -> StateSpace:
     """The problem's plant, or this one of its set, in the standard form of floats, with the harmless modes decaying."""
     plant, hidden = float_standard(problem, plant), harmless_modes(problem)
-    return plant if hidden is None else plant.replace(A=hidden.tamed(plant.A, _floats))
+    return plant if hidden is None else plant.replace(A=hidden.tamed(plant.A, rounded))
 
 
 def harmful_mode(problem: Problem) -> Hidden | None:
@@ -63,12 +64,12 @@ def _harmless_modes(plant: StateSpace, uncertainty: Any) -> Hidden | None:
         outputs.append(uncertainty.E1)
     elif uncertainty is not None and not isinstance(uncertainty, Hull):
         return None  # a plugin's own set may couple any states
-    dynamics = {_floats(vertex.A).tobytes(): _floats(vertex.A) for vertex in plants}
-    return _lasting(list(dynamics.values()), np.unique(_floats(np.vstack(outputs)), axis=0), plant.discrete)
+    dynamics = {rounded(vertex.A).tobytes(): rounded(vertex.A) for vertex in plants}
+    return _lasting(list(dynamics.values()), np.unique(rounded(np.vstack(outputs)), axis=0), plant.discrete)
 
 
 def _lasting(dynamics: Sequence[Array], outputs: Array, discrete: bool) -> Hidden | None:
-    if all(_plainly_stable(_floats(A), discrete) for A in dynamics):
+    if all(_plainly_stable(rounded(A), discrete) for A in dynamics):
         return None
     n = outputs.shape[1]
     seen = _seen_rows(dynamics, outputs) if n <= LARGEST else _seen_states(dynamics, outputs)
@@ -79,10 +80,10 @@ def _lasting(dynamics: Sequence[Array], outputs: Array, discrete: bool) -> Hidde
     H = np.eye(n, dtype=int).astype(object)
     H[pivots] -= seen
     for A in dynamics:
-        within = _fractions(A[free]) @ H[:, free]  # how the hidden states move among themselves
+        within = to_fractions(A[free]) @ H[:, free]  # how the hidden states move among themselves
         if (mode := unstable_mode(within, discrete=discrete, exactly=True)) is not None:
-            states = mode_states(_floats(A), mode, _floats(seen) if len(seen) else None)
-            magnitudes = np.abs(_floats(dynamics[0]))
+            states = mode_states(rounded(A), mode, rounded(seen) if len(seen) else None)
+            magnitudes = np.abs(rounded(dynamics[0]))
             rate = float(np.sqrt(magnitudes * magnitudes.T).max())  # free of units, and the same on any machine
             return Hidden(H, 0.0 if discrete else -rate or -1.0, f"the mode {mode_text(mode)} of {states}")
     return None
@@ -127,17 +128,10 @@ def _echelon(blocks: Sequence[fmpq_mat]) -> fmpq_mat:
 
 def _exactly_tamed(A: Array, hidden: Hidden) -> Array:
     free = np.flatnonzero(hidden.H.any(axis=0))  # H is zero in its other columns
-    A, H = _fractions(A), hidden.H[:, free]
+    A, H = to_fractions(A), hidden.H[:, free]
     A[:, free] += Fraction(hidden.pole) * H - A @ H
     return A
 
 
 def _rationals(M: Array) -> fmpq_mat:
     return fmpq_mat(*M.shape, [fmpq(*entry.as_integer_ratio()) for entry in M.ravel().tolist()])
-
-
-def _floats(M: Any) -> Array:
-    return np.asarray(M, dtype=float)
-
-
-_fractions = np.vectorize(Fraction, otypes=[object])

@@ -1,18 +1,17 @@
-"""The theorems. `s` is the state of the error system, `w` the disturbance, and q = F p the norm-bounded loop."""
+"""The theorems that prove a given filter's bound by LMIs. This is trusted code.
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+`s` is the state of the error system, `w` the disturbance, and q = F p the norm-bounded loop.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
-
-import attrs
-import numpy as np
 
 from surefilter.lmi import (
     He,
     Inequality,
     Matrix,
     Unknowns,
-    block,
     exact,
     eye,
     inv,
@@ -28,7 +27,7 @@ from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._standard import standard, standard_ball, standard_sizes
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Array, Hull, Problem, Unverified
+from surefilter.plugin import Hull, Problem, Unverified
 
 Lines = Iterator[Inequality]
 
@@ -60,13 +59,18 @@ def fine(problem: Problem, declare: Callable[..., Matrix], unknown: Unknowns, na
     M = declare(name, *shape)
     if f"{name}_low" not in unknown:
         return M
-    require_own_analysis(problem, f"{name}_low")
+    require_builtin_analysis(problem, f"{name}_low")
     return M + declare(f"{name}_low", *shape)
 
 
-def require_own_analysis(problem: Problem, entry: str) -> None:
+def has_own_analysis(problem: Problem) -> bool:
+    """Whether the certificate is a subclass that overrides `analysis`."""
+    return bool(type(problem.certificate).analysis.__module__ != "surefilter.lti._certificate")
+
+
+def require_builtin_analysis(problem: Problem, entry: str) -> None:
     """A subclass may add lines about the matrix P. They would prove nothing if a witness changed what P stands for."""
-    if type(problem.certificate).analysis.__module__ != "surefilter.lti._certificate":
+    if has_own_analysis(problem):
         raise Unverified(f"{problem.certificate.kind} has an analysis of its own, so its witness cannot have '{entry}'")
 
 
@@ -144,11 +148,12 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
     n, loop = len(form.A), standard_ball(problem) if loop_size(problem) else problem.uncertainty
     Df = exact(f.Df) if f.given and not isinstance(f, AnyObserver) else zeros(len(form.L), readings)
     feels_q = loop_size(problem) > 0 and bool((Df @ loop.H2).rounded().any())
-    s, w, q = signals(s=len(P), w=m * plant.discrete, q=loop_size(problem) * feels_q)
+    s, w, q = signals(s=len(P), w=m if plant.discrete else 0, q=loop_size(problem) if feels_q else 0)
     if not plant.discrete:
         w = zeros(m, s.shape[1])
         yield vanishes(Df @ form.D)
-        yield from [vanishes(loop.E2)] if feels_q else []
+        if feels_q:
+            yield vanishes(loop.E2)
     if loop_size(problem) and not feels_q:
         q = zeros(loop_size(problem), s.shape[1])
         yield vanishes(Df @ loop.H2)
@@ -159,14 +164,26 @@ def output_bound(problem: Problem, unknown: Unknowns, vertex: int, plant: StateS
     eps2: Any = unknown.scalar("eps2") if feels_q else 0
     Z, lines = output_covariance(problem, unknown, vertex)
     yield sq(s, P) + sq(w) - eps2 * (sq(p) - sq(q)) > sq(ez, inv(Z))
-    yield from lines + ([eps2 >= 0] if feels_q else [])
+    yield from lines
+    if feels_q:
+        yield eps2 >= 0
+
+
+def by_lmis(problem: Problem, unknown: Unknowns) -> Lines:
+    """The theorem that the witness is for. It names it by holding a slack matrix N, a covariance Q, or neither."""
+    if "N" in unknown:
+        return slack(problem, unknown)
+    if "Q" in unknown:
+        return covariance(problem, unknown)
+    return one_matrix(problem, unknown)
 
 
 def one_matrix(problem: Problem, unknown: Unknowns) -> Lines:
     """One Lyapunov matrix for the whole set, so the plant may vary at any speed."""
     s, w, q = signals(s=order(problem), w=noise_size(problem), q=loop_size(problem))
     P, eps1 = fine(problem, unknown.symmetric, unknown, "P", len(s)), multiplier(problem, unknown, "eps1")
-    yield from [eps1 >= 0] if len(q) else []
+    if len(q):
+        yield eps1 >= 0
     for i, plant in enumerate(vertices(problem), 1):
         nxt, ez, p = closed_loop(problem, plant, s, w, q)
         yield dV(plant, s, nxt, P) + supply(problem, unknown, ez, w) + eps1 * (sq(p) - sq(q)) < 0
@@ -203,70 +220,6 @@ def covariance(problem: Problem, unknown: Unknowns) -> Lines:
     yield Q > 0
     yield (sq(Ac.T, Q) - Q if problem.plant.discrete else He(Ac @ Q)) + sq(Bc.T) < 0
     yield sq(Cc.T, Q) + sq(Dc.T) < Z
-    yield from lines + ([] if problem.plant.discrete else [vanishes(Dc)])
-
-
-def plant_stability(problem: Problem, unknown: Unknowns, *, with_slack: bool, damping: float = 0) -> Lines:
-    """What either kind of witness needs of the plant alone, once every mode decays faster by `damping`."""
-    n, m = problem.sizes["n"], noise_size(problem)
-    x, q, a = signals(x=n, q=loop_size(problem), a=n * with_slack)
-    eps = multiplier(problem, unknown, "eps")
-    for i, plant in enumerate(vertices(problem)):
-        P = unknown.symmetric(f"P{i * with_slack}", n)
-        f, _, p = open_loop(problem, plant, x, zeros(m, x.shape[1]), q)
-        if damping:
-            f = f - damping * (f if plant.discrete else x)
-        yield P > 0
-        if with_slack:
-            yield dV(plant, x, a, P) + He(unknown.full("N", *x.shape).T @ (f - a)) < 0
-        else:
-            yield dV(plant, x, f, P) + eps * (sq(p) - sq(q)) < 0
-
-
-@attrs.frozen
-class Synthesis:
-    """With one matrix, or with slack variables if `tau` is a time. W = Y Af and U = Y Bf.
-
-    A `gain_limit` is (k, c, Sx, Sy): with time, states and readings in those scales, [Af Bf] has norm at most k.
-    """
-
-    tau: float | None = None
-    gain_limit: tuple[float, float, Array, Array] | None = None
-
-    def __call__(self, problem: Problem, unknown: Unknowns) -> Lines:
-        n, r, (m, p) = problem.sizes["n"], problem.sizes["r"], standard_sizes(problem)
-        W, U, Cf = unknown.full("W", n, n), unknown.full("U", n, p), unknown.full("Cf", r, n)
-        free = n * (self.tau is not None)
-        x, xf, w, q, ax, af = signals(x=n, xf=n, w=m, q=loop_size(problem), ax=free, af=free)
-        s, e = stack(x, xf), x - xf
-        Y = unknown.full("Y", n, n) if free else unknown.symmetric("Y", n)
-        eps1 = multiplier(problem, unknown, "eps1")
-        yield from [eps1 >= 0] if len(q) else []
-        for i, plant in enumerate(vertices(problem), 1):
-            f, y, p_loop = open_loop(problem, plant, x, w, q)
-            if free:
-                P, Nx = unknown.symmetric(f"P{i}", 2 * n), unknown.full("Nx", *x.shape)
-                h = self.h(plant, e, ax - af)
-                change = dV(plant, s, stack(ax, af), P) + He(Nx.T @ (f - ax) - h.T @ (W @ xf + U @ y - Y @ af))
-            else:
-                X = unknown.symmetric("X", n)
-                P, R = block([[X + Y], [-Y, Y]]), Y @ f - W @ xf - U @ y
-                change = sq(f, X) + sq(R, inv(Y)) - sq(s, P) if plant.discrete else He(x.T @ X @ f + e.T @ R)
-            yield (change + supply(problem, unknown, plant.L @ x - Cf @ xf, w) + eps1 * (sq(p_loop) - sq(q)) < 0)
-            yield from output_bound(problem, unknown, i, plant, P)
-        if self.gain_limit:
-            k, c, Sx, Sy = self.gain_limit
-            y0, gains = unknown.scalar("y0"), block([[Sx @ W @ Sx, Sx @ U @ Sy]]) / (k * c)
-            yield He(Sx @ Y @ Sx) / 2 > y0 * eye(n)
-            yield y0 * eye(n + p) > sq(gains, inv(y0 * eye(n)))
-
-    def h(self, plant: StateSpace, e: Matrix, next_e: Matrix) -> Matrix:
-        return next_e if plant.discrete else e + (self.tau or 0) * next_e
-
-    def recover(self, problem: Problem, solution: Mapping[str, Any]) -> dict[str, Any]:
-        Y, n = solution["Y"], problem.sizes["n"]
-        found = {"Af": np.linalg.solve(Y, solution["W"]), "Bf": np.linalg.solve(Y, solution["U"])}
-        if self.tau is None:
-            return found | {"P": np.block([[solution["X"] + Y, -Y], [-Y, Y]])}
-        x, xf, _, ax, af = signals(x=n, xf=n, w=noise_size(problem), ax=n, af=n)
-        return found | {"N": np.vstack([solution["Nx"], -Y.T @ self.h(problem.plant, x - xf, ax - af).rounded()])}
+    yield from lines
+    if not problem.plant.discrete:
+        yield vanishes(Dc)

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 from scipy import linalg
 
+from surefilter.lti._error_loop import observer_error
 from surefilter.lti._precise import riccati, rounded, solve
 from surefilter.lti._system import System
 from surefilter.plugin import Array, Unverified, seconds_left, spectral_radius
@@ -41,13 +42,11 @@ class Gain:
     noise: Noise
 
 
-def optimal_gain(plant: System, L: Array, measure: str) -> Array:
-    """The observer's K for a precise plant: the best, or a much milder one that is nearly as good."""
-    return optimal_gains(plant, L, measure, current=False)[0]
-
-
 def optimal_gains(plant: System, L: Array, measure: str, *, current: bool) -> tuple[Array, Array]:
-    """K, and the M by which a `current` estimate uses the present innovation. For any other, M is zero."""
+    """The observer's K for a precise plant: the best, or a much milder one that is nearly as good.
+
+    With it comes the M by which a `current` estimate uses the present innovation. For any other, M is zero.
+    """
     floats = plant.rounded()
     c, states = floats.scales()
     readings, L = floats.output_sizes(states), L * states
@@ -57,6 +56,13 @@ def optimal_gains(plant: System, L: Array, measure: str, *, current: bool) -> tu
     if CLOSE * (zero := designer.zero()).norm < gain.norm:
         gain = zero
     return c * states[:, None] * gain.K / readings, output * gain.M / readings
+
+
+def has_noisy_sensors(D: Array) -> bool:
+    """Whether every combination of the readings has some noise, however little."""
+    D = rounded(D)
+    sizes = np.linalg.norm(D, axis=1, keepdims=True)
+    return bool(sizes.all() and np.linalg.eigvalsh(D / sizes @ (D / sizes).T)[0] > SINGULAR)
 
 
 @attrs.frozen(eq=False)
@@ -71,7 +77,7 @@ class Designer:
 
     def best(self) -> Gain:
         """The optimum. If a sensor has no noise or a lasting mode no drive, the mildest that is as good."""
-        if self.has_noisy_sensors() and (gain := self.optimum(Noise())) is not None:
+        if has_noisy_sensors(self.plant.D) and (gain := self.optimum(Noise())) is not None:
             return gain
         gains = [gain for noise in self.added_noises() if (gain := self.optimum(noise)) is not None]
         if not gains and (zero := self.zero()).norm < np.inf:
@@ -163,20 +169,14 @@ class Designer:
                 return [floats]
         return [self.plant, floats]
 
-    def has_noisy_sensors(self) -> bool:
-        """Whether every combination of the readings has some noise, however little."""
-        D = rounded(self.plant.D)
-        sizes = np.linalg.norm(D, axis=1, keepdims=True)
-        return bool(sizes.all() and np.linalg.eigvalsh(D / sizes @ (D / sizes).T)[0] > SINGULAR)
-
     def added_noises(self) -> Iterator[Noise]:
         """Ever less of it. A slow mode gathers noise for longer, so beside one the states get less still."""
         for variance in ADDED_NOISES:
             yield Noise(variance, variance)
-        process, sensor = ADDED_NOISES[-1], 0.0 if self.has_noisy_sensors() else ADDED_NOISES[-1]
+        process, sensor = ADDED_NOISES[-1], 0.0 if has_noisy_sensors(self.plant.D) else ADDED_NOISES[-1]
         while (process := process / 100) >= ADDED_NOISES[-1] * self.slowest_rate() ** 2 / 10:
             yield Noise(process, sensor)
-        if not self.has_noisy_sensors() and np.linalg.matrix_rank(rounded(self.plant.D)) == len(self.plant.D):
+        if not has_noisy_sensors(self.plant.D) and np.linalg.matrix_rank(rounded(self.plant.D)) == len(self.plant.D):
             yield Noise()
 
     def settles(self, gain: Gain, solved: System) -> bool:
@@ -197,11 +197,6 @@ class Designer:
         """The plant's fastest pole. Integrators have none, so for them it is the Kalman filter's."""
         rate = spectral_radius(rounded(self.plant.A))
         return rate or attrs.evolve(self, measure="h2").best().fastest_pole
-
-
-def observer_error(plant: System, L: Array, K: Array, M: Array) -> System:
-    """From w to the error, with the state x - xh."""
-    return System(plant.A - K @ plant.C, plant.B - K @ plant.D, L - M @ plant.C, -M @ plant.D, plant.discrete)
 
 
 def _riccati_gain(plant: System, L: Array, noise: Noise, level: float, current: bool) -> tuple[Array, Array, Array]:

@@ -5,10 +5,11 @@ from contextlib import suppress
 import numpy as np
 
 from surefilter.lti import _inequalities as theorem
+from surefilter.lti._error_loop import observer_error
 from surefilter.lti._filter import AnyObserver, uses_present_reading
 from surefilter.lti._frozen import FrozenPlants, ParameterBox
 from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
-from surefilter.lti._nominal import observer_error, optimal_gains
+from surefilter.lti._nominal import optimal_gains
 from surefilter.lti._plant import StateSpace
 from surefilter.lti._precise import precision, widened
 from surefilter.lti._standard import float_standard, standard_ball

@@ -10,10 +10,10 @@ import numpy as np
 from surefilter.lti import _inequalities as theorem
 from surefilter.lti._coordinates import View, views
 from surefilter.lti._hidden import tamed
-from surefilter.lti._inequalities import Synthesis
 from surefilter.lti._nominal import AFFORDABLE, CLOSE, EXTREME
 from surefilter.lti._scales import plant_rate, scaled_gain, scales
 from surefilter.lti._standard import standard_sizes
+from surefilter.lti._synthesis import Synthesis, plant_stability
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
 from surefilter.plugin import Infeasible, Problem, Proof, Solver, Unverified, seconds_left, spectral_radius
@@ -47,7 +47,7 @@ def _promising_forms(coordinates: list[View], solver: Solver) -> list[bool]:
         return forms  # one stable A has a Lyapunov function
 
     def may_be_stable(with_slack: bool, damping: float) -> bool:
-        stability = partial(theorem.plant_stability, with_slack=with_slack, damping=damping)
+        stability = partial(plant_stability, with_slack=with_slack, damping=damping)
         return any(solver.solvable(view.seen, stability) for view in coordinates)
 
     if promising := [form for form in forms if may_be_stable(form, 0)]:
@@ -84,9 +84,9 @@ def _no_worse_than_zero(problem: Problem, solver: Solver, forms: list[bool], des
         return without_filter()
     plants = [tamed(problem, vertex) for vertex in theorem.vertices(problem)]
     errors = [System(v.A, v.B, v.L, np.zeros((r, v.B.shape[1])), v.discrete) for v in plants]
-    if _cost(proof) > CLOSE * max(error.norm(problem.certificate.measure) for error in errors):
+    if cost(proof) > CLOSE * max(error.norm(problem.certificate.measure) for error in errors):
         with suppress(Infeasible, Unverified):
-            return min(proof, without_filter(), key=lambda one: _cost(one) * (1 if one is proof else CLOSE))
+            return min(proof, without_filter(), key=lambda one: cost(one) * (1 if one is proof else CLOSE))
     return proof
 
 
@@ -100,7 +100,7 @@ def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Pro
         return proof
 
     def handicapped(proof: Proof) -> float:
-        return _cost(proof) * (1 if made_by[proof][0] is coordinates[0] else WORTH_OTHER_STATES)
+        return cost(proof) * (1 if made_by[proof][0] is coordinates[0] else WORTH_OTHER_STATES)
 
     def attempts() -> Iterator[Callable[[], Proof]]:
         for view in coordinates:
@@ -138,8 +138,8 @@ def _mildest(unlimited: Proof, view: View, synthesis: Synthesis, solver: Solver)
 
     def mildest(share: float) -> float:
         """The lowest limit so far whose bound is within this share of the least."""
-        least = min(map(_cost, proofs.values()))
-        return min(limit for limit, proof in proofs.items() if _cost(proof) <= share * least)
+        least = min(map(cost, proofs.values()))
+        return min(limit for limit, proof in proofs.items() if cost(proof) <= share * least)
 
     def suffices(limit: float, share: float) -> bool:
         if limit not in tried and seconds_left():
@@ -165,5 +165,6 @@ def _mildest(unlimited: Proof, view: View, synthesis: Synthesis, solver: Solver)
     return proofs[mildest(AFFORDABLE)]
 
 
-def _cost(proof: Proof) -> float:
+def cost(proof: Proof) -> float:
+    """By which the proofs of one problem are compared."""
     return sum(proof.bounds.values())

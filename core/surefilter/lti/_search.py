@@ -5,7 +5,7 @@ from contextlib import suppress
 import attrs
 
 from surefilter.lti._constant import constant
-from surefilter.lti._falsifier import error_loop
+from surefilter.lti._error_loop import error_loop
 from surefilter.lti._filter import CurrentObserver, Observer, uses_present_reading
 from surefilter.lti._hidden import harmless_modes, tamed
 from surefilter.lti._method import is_minimax

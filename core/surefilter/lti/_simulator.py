@@ -4,7 +4,8 @@ from typing import Any, Self
 import numpy as np
 
 from surefilter.lti._certificate import H2
-from surefilter.lti._falsifier import error_loop, worst_case
+from surefilter.lti._error_loop import error_loop
+from surefilter.lti._falsifier import worst_case
 from surefilter.lti._filter import AnyObserver
 from surefilter.lti._hidden import harmless_modes
 from surefilter.lti._plant import StateSpace

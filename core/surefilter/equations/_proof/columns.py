@@ -77,6 +77,11 @@ class Size:
     base: Array
     slope: Array
 
+    def at(self, band: Array) -> Array:
+        """In plain floats, for the running band."""
+        size: Array = self.base + self.slope @ band
+        return size
+
 
 class Rounding:
     """What one step of the filter can lose to floating point, and to its matrices being floats.

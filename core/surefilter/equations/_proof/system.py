@@ -86,6 +86,10 @@ class System:
     def first_estimate(self) -> Array:
         return self.precision.nearest(middle(self.start))
 
+    def first_error(self, estimate: Array) -> Array:
+        """e0: the distance from a first estimate to the farther end of `start`."""
+        return (self.start - estimate).magnitude
+
     def constant(self, formula: Expression) -> Interval | None:
         """The value of a formula that holds only constants, or else None."""
         if not formula.variables <= self._constants.keys():

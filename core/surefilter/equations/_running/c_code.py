@@ -45,7 +45,7 @@ def c_code(name: str, used: Matrices, bander: Bander, units: Mapping[str, str]) 
         settled=dict(zip(system.quantities, bander.b[len(system.states) :].tolist(), strict=True)),
         units={quantity: c_comment(unit) for quantity, unit in units.items()},
         first_inputs=middle(system.u_range),
-        first_error=(system.start - system.first_estimate).magnitude,
+        first_error=system.first_error(system.first_estimate),
         has_terms=len(bander.widening.shapes) > 0,
         has_cells=len(bander.widening.d) > 1,
         limits={"faded": FADED, "overflow": OVERFLOW, "weight": SMALLEST_WEIGHT, "swollen": SWOLLEN},

@@ -47,7 +47,7 @@ class ObserverRuntime(BandRuntime):
         xh = system.first_estimate if xhat0 is None else system.precision.nearest(xhat0)
         if not np.isfinite(xh).all():
             raise InputError(f"this overflows {system.precision.name}. Start within the states' ranges", "xhat0")
-        band = BandState(self._bander.c @ (system.start - xh).magnitude)
+        band = BandState(self._bander.c @ system.first_error(xh))
         return State(self._stepper.vector(xh), system.precision.nearest(middle(system.u_range)), 0, band)
 
     def track(self, state: State, y: Array, u: Array, spoilt: Array) -> tuple[Bands, State]:
@@ -55,12 +55,7 @@ class ObserverRuntime(BandRuntime):
         phase = (state.phase + np.arange(len(y) + 1)) % len(self._due)
         due, absent = self._due[phase[:-1]], np.isnan(y)
         u = system.precision.nearest(u)
-        doubts = {}
-        for i, name in enumerate(system.inputs):
-            doubts[f"the input {name} is missing"] = np.isnan(u[:, i])
-            doubts[f"the input {name} is out of its range"] = (u[:, i] < system.u_range.lo[i]) | (
-                u[:, i] > system.u_range.hi[i]
-            )
+        doubts = _doubts_of_inputs(system, u)
         u = _held(u, state.u)
 
         rows, failed, xh = self._stepped(state.xh, np.where(due, y, np.nan), u)
@@ -68,7 +63,8 @@ class ObserverRuntime(BandRuntime):
         before, z, innovations = np.split(rows, [n, n + self.outputs], axis=1)
         for flags in doubts.values():
             spoilt = spoilt | flags
-        steps = Steps(phase[:-1], before, z[:, :n], innovations, u, np.count_nonzero(due & absent, axis=1) > 0, spoilt)
+        lost = np.count_nonzero(due & absent, axis=1) > 0
+        steps = Steps(phase[:-1], before, z[:, :n], innovations, u, lost, spoilt)
         band, contradictions, band_state = self._bander.bands(state.band, steps)
 
         remarks = {}
@@ -88,7 +84,8 @@ class ObserverRuntime(BandRuntime):
         stepper, rows, failed = self._stepper, [], np.zeros(len(y), dtype=bool)
         for k, (readings, inputs) in enumerate(zip(self._vectors(y), self._vectors(u), strict=True)):
             innovations = stepper.innovations(xh, readings, inputs)
-            present = [0.0 if y != y else innovation for y, innovation in zip(readings, innovations, strict=True)]
+            pairs = zip(readings, innovations, strict=True)
+            present = [0.0 if math.isnan(reading) else innovation for reading, innovation in pairs]
             after = stepper.updated(xh, present)
             if not all(map(math.isfinite, after)):
                 after, failed[k] = xh, True
@@ -127,8 +124,17 @@ def proved(system: System, used: Matrices, entries: Mapping[str, Array]) -> tupl
     return witness, Columns(Linearised(system, witness.parts, witness.K), used, witness.nodes)
 
 
+def _doubts_of_inputs(system: System, u: Array) -> dict[str, Array]:
+    doubts = {}
+    for name, values, low, high in zip(system.inputs, u.T, system.u_range.lo, system.u_range.hi, strict=True):
+        doubts[f"the input {name} is missing"] = np.isnan(values)
+        doubts[f"the input {name} is out of its range"] = (values < low) | (values > high)
+    return doubts
+
+
 def _held(u: Array, before: Array) -> Array:
     """Each missing input replaced by its last value."""
-    values = np.vstack([before, u])
-    latest = np.maximum.accumulate(np.where(np.isnan(values), 0, np.arange(len(values))[:, None]))
-    return np.take_along_axis(values, latest, axis=0)[1:]
+    held = u.copy()
+    for k, i in np.argwhere(np.isnan(u)):
+        held[k, i] = held[k - 1, i] if k else before[i]
+    return held

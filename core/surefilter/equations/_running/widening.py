@@ -11,20 +11,25 @@ ellipsoids lies in (a + b) (Q1 / a + Q2 / b) for any a, b > 0, by Young's inequa
 norm that F contracts.
 
 Those weights cannot suit a mode that decays and one that does not, so in a long outage an ellipsoid can swell. The
-plain box, |M| times the last band plus the columns' sizes, does not. So the smaller counts, and takes over if it must.
+plain box, |M| times the last band plus the columns' sizes, does not. So the smaller counts. Once the parts are
+SWOLLEN times the band, they start again from that band alone.
+
+Each of these bounds the whole error, so they may be mixed freely, state by state. With white noise a band is a root
+mean square, for which the triangle inequality holds however the parts are correlated. So a noise enters the plain box
+by the absolute value of its column, and what went before a new start needs no covariance.
 """
 
 import attrs
 import numpy as np
 
-from surefilter.equations._proof.columns import Columns, Size
+from surefilter.equations._proof.columns import Columns
 from surefilter.equations._proof.formulas import middle
 from surefilter.equations._proof.theorem import Witness, gains_of
 from surefilter.plugin import Array
 
 SMALLEST_WEIGHT = 1e-9  # a fast gain cancels an ellipsoid down to rounding errors
 SWOLLEN = 2  # times the box, from which the parts start again as that box
-PADDING = 4 * 2.0**-53
+PADDING = 4 * 2.0**-53  # times n^2: the share of its terms that rounding can take from M Q M'
 
 
 @attrs.frozen(eq=False)
@@ -85,12 +90,12 @@ class Widening:
 
     def updated(self, before: Spread, band: Array, present: Array, cell: int) -> Spread:
         """From e-, whose band is given, to e."""
-        if not (before.along(np.eye(len(band))) <= SWOLLEN * band).all():
+        if not (before.along(np.eye(len(band))) <= SWOLLEN * band).all():  # which is also so if a part has overflowed
             before = Spread(np.zeros_like(before.Z), np.diag(band), np.zeros_like(before.Q), band)
         L_k = self.L * present
         M, white = np.eye(len(L_k)) - L_k @ self.C, L_k @ self.Gh
         g = (L_k @ self.Eh * self.term_sizes(band, cell)).T
-        rounding = _at(self.update_rounding, band)
+        rounding = self.update_rounding.at(band)
         return Spread(
             covariance=_congruent(M, before.covariance) + white @ white.T,
             Z=M @ before.Z,
@@ -100,14 +105,14 @@ class Widening:
 
     def output_band(self, after: Spread, band: Array, cell: int) -> Array:
         """From e, whose band is given."""
-        own = np.abs(self.Eg) @ self.term_sizes(band, cell) + _at(self.rounding.output, band)
+        own = np.abs(self.Eg) @ self.term_sizes(band, cell) + self.rounding.output.at(band)
         output: Array = np.fmin(after.along(self.Cz), np.abs(self.Cz) @ band) + own
         return output
 
     def predicted(self, after: Spread, band: Array, present: Array, cell: int) -> Spread:
         """From e, whose band is given, to the next e-. A noise may enter both a sensor and a state."""
         sizes = self.term_sizes(band, cell) + self.S[cell] @ self.motion[cell]
-        rounding = _at(self.rounding.predict, band)
+        rounding = self.rounding.predict.at(band)
         added = np.concatenate([sizes[:, None, None] ** 2 * self.shapes, _around(rounding)])
         shared = self.Phi @ (self.L * present) @ self.Gh @ self.Gf.T
         return Spread(
@@ -156,11 +161,6 @@ def _congruent(M: Array, Q: Array) -> Array:
     reach = np.sqrt(np.abs(np.diagonal(Q, axis1=-2, axis2=-1))) @ np.abs(M).T
     mapped: Array = M @ Q @ M.T + PADDING * len(M) ** 2 * reach[..., None] ** 2 * np.eye(len(M))
     return mapped
-
-
-def _at(size: Size, band: Array) -> Array:
-    at: Array = size.base + size.slope @ band
-    return at
 
 
 def _around(r: Array) -> Array:

@@ -9,7 +9,6 @@ import numpy as np
 
 from surefilter.equations._proof.columns import Columns, Sizes
 from surefilter.equations._proof.sums import Sums
-from surefilter.equations._proof.system import System
 from surefilter.equations._proof.theorem import (
     MOST_DOUBLINGS,
     Witness,
@@ -57,11 +56,6 @@ def witness_for(columns: Columns, nodes: tuple[float, ...], L: Array, minimised:
     raise Unverified("the error has a bound, but forgets its start too slowly to prove it. Ask for a `time_constant`")
 
 
-def first_error(system: System, estimate: Array) -> Array:
-    """e0: the distance from the first estimate to the farther end of `start`."""
-    return (system.start - estimate).magnitude
-
-
 def samples_to_settle(transient: Array, b: Array, decay: float) -> Array:
     """For each row, the first k from which lambda^k `transient` is at most b."""
     samples: Array = np.ceil(np.log(np.maximum(transient / b, 1)) / -math.log(decay))
@@ -94,7 +88,7 @@ def _raised_to_hold(b: Array, right: Callable[[Array], Array]) -> Array:
 def _decays(estimator: Estimator, L: Array, proportional: Sizes, b: Array, minimised: Array) -> Iterator[float]:
     """Values of lambda with time constants of 1.25, 2, 4, ... times F's, those that settle soonest first."""
     system, n = estimator.system, len(L)
-    e0 = first_error(system, system.first_estimate)
+    e0 = system.first_error(system.first_estimate)
     e0 = e0 if e0.any() else b[:n]  # a band also restarts, after a lost reading
     shortest = max(estimator.responses(L).cycles * estimator.samples, SHORTEST_TIME_CONSTANT)
     settling: dict[float, float] = {}

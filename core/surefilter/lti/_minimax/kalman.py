@@ -12,18 +12,13 @@ import numpy as np
 from scipy import linalg
 
 from surefilter.lti._minimax.plants import Member
+from surefilter.lti._nominal import has_noisy_sensors
 from surefilter.lti._system import System
 from surefilter.plugin import Array
 
 DOUBLINGS = 60  # enough for the slowest decay that float64 can tell from none
 CONVERGED = 1e-9  # the size of a transition matrix whose square is lost in rounding
-SINGULAR = 1e-8  # an eigenvalue of the correlation of the sensors' noises that counts as zero
 ADDED_NOISE = 0.01  # of a reading's size, if some combination of them has none
-
-
-def has_noisy_sensors(D: Array) -> bool:
-    sizes = np.linalg.norm(D, axis=1, keepdims=True)
-    return bool(sizes.all() and np.linalg.eigvalsh(D / sizes @ (D / sizes).T)[0] > SINGULAR)
 
 
 @attrs.frozen(eq=False, slots=False)

@@ -5,6 +5,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from surefilter.lti._error_loop import filter_error
 from surefilter.lti._system import System
 from surefilter.plugin import Array
 
@@ -35,6 +36,4 @@ class Member:
 
     def error_under(self, f: System) -> System:
         """From w to the error of the filter f."""
-        A = np.block([[self.A, np.zeros((len(self.A), len(f.A)))], [f.B @ self.C, f.A]])
-        B, C = np.vstack([self.B, f.B @ self.D]), np.hstack([self.L - f.D @ self.C, -f.C])
-        return System(A, B, C, -f.D @ self.D, self.discrete)
+        return filter_error(System(self.A, self.B, self.C, self.D, self.discrete), self.L, f)

@@ -174,7 +174,7 @@ def test_without_a_band_the_term_is_blamed():
 @pytest.mark.slow
 def test_a_band_that_tells_nothing_is_warned_of():
     model = tank().replace(sensors={"gauge": {"is": "level", "peak": 50}}, disturbances={"rain": {"peak": 1}})
-    assert "The band of level is no narrower than half the range" in sf.design(sf.Problem(model)).warnings[0]
+    assert "The band of level is hardly narrower than half the range" in sf.design(sf.Problem(model)).warnings[0]
 
 
 def test_a_given_gain_is_certified_as_it_is_and_an_unstable_one_is_refused():

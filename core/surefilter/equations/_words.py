@@ -82,8 +82,8 @@ def warnings(problem: Problem, bounds: Mapping[str, float]) -> Iterator[str]:
     ]
     if useless:
         yield (
-            f"The band of {_listed(useless)} is no narrower than half the range, so there the filter tells nothing "
-            "new. The budget shows what widens it."
+            f"The band of {_listed(useless)} is hardly narrower than half the range, if at all, so there the filter "
+            "tells next to nothing new. The budget shows what widens it."
         )
 
 

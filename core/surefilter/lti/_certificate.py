@@ -126,7 +126,7 @@ class Norm(Certificate):
             sentences.append(_noise_sentence(problem, self.measure))
         if len(input_sizes(problem)):
             sentences.append("The known inputs, each divided by its input_size, count as further entries of w.")
-        if len(bounds) > 1:
+        if any(f"{self.measure}_{name}" in bounds for name in self.corollaries(problem)):
             sentences.append("The same holds for each output alone, with that output's own bound.")
         return " ".join(sentences)
 

@@ -49,11 +49,21 @@ def tamed(problem: Problem, plant: StateSpace | None = None) -> StateSpace:
     return plant if hidden is None else plant.replace(A=hidden.tamed(plant.A, rounded))
 
 
+def exactly_tamed(problem: Problem, A: Array) -> Array:
+    """The A of a plant of the set, with the harmless modes decaying. Nothing is rounded."""
+    hidden = harmless_modes(problem)
+    if hidden is None:
+        return A
+    free = np.flatnonzero(hidden.H.any(axis=0))  # H is zero in its other columns
+    A, H = to_fractions(A), hidden.H[:, free]
+    A[:, free] += Fraction(hidden.pole) * H - A @ H
+    return A
+
+
 def harmful_mode(problem: Problem) -> Hidden | None:
     """For a nominal plant, a mode that does not decay and that y does not show, though z does."""
-    plant, harmless = problem.plant, harmless_modes(problem)
-    A = plant.A if harmless is None else _exactly_tamed(plant.A, harmless)
-    return _lasting([A], plant.C, plant.discrete)
+    plant = problem.plant
+    return _lasting([exactly_tamed(problem, plant.A)], plant.C, plant.discrete)
 
 
 @lru_cache(maxsize=8)
@@ -124,13 +134,6 @@ def _echelon(blocks: Sequence[fmpq_mat]) -> fmpq_mat:
     n, entries = blocks[0].ncols(), [entry for block in blocks for entry in block.entries()]
     reduced, rank = fmpq_mat(len(entries) // n, n, entries).rref()
     return fmpq_mat(rank, n, reduced.entries()[: rank * n])
-
-
-def _exactly_tamed(A: Array, hidden: Hidden) -> Array:
-    free = np.flatnonzero(hidden.H.any(axis=0))  # H is zero in its other columns
-    A, H = to_fractions(A), hidden.H[:, free]
-    A[:, free] += Fraction(hidden.pole) * H - A @ H
-    return A
 
 
 def _rationals(M: Array) -> fmpq_mat:

@@ -8,11 +8,11 @@ from surefilter.lti import _inequalities as theorem
 from surefilter.lti._error_loop import observer_error
 from surefilter.lti._filter import AnyObserver, uses_present_reading
 from surefilter.lti._frozen import FrozenPlants, ParameterBox
-from surefilter.lti._hidden import harmful_mode, harmless_modes, tamed
+from surefilter.lti._hidden import exactly_tamed, harmful_mode, harmless_modes, tamed
 from surefilter.lti._nominal import optimal_gains
 from surefilter.lti._plant import StateSpace
-from surefilter.lti._precise import precision, widened
-from surefilter.lti._standard import float_standard, standard_ball
+from surefilter.lti._precise import precision, rounded, widened
+from surefilter.lti._standard import standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.plugin import (
     Array,
@@ -24,7 +24,6 @@ from surefilter.plugin import (
     hidden_mode,
     mode_states,
     mode_text,
-    to_fractions,
     unstable_mode,
 )
 
@@ -34,33 +33,55 @@ PASSES_NOISE = "this measure is infinite: Df passes the disturbance straight to 
 
 
 def refuse_the_impossible(problem: Problem) -> None:
-    plant, f, discrete = problem.plant, problem.filter, problem.plant.discrete
+    plant = problem.plant
     if problem.uncertainty is None and (hidden := harmful_mode(problem)) is not None:
         raise Infeasible(
             f"no filter can exist whose error decays: {hidden.description} does not decay and is hidden from the "
             "sensors, so (A, C) is not detectable, and the estimate depends on that mode. Add a sensor that sees it, "
             "or choose an L that leaves it out"
         )
-    if isinstance(f, AnyObserver):
+    if isinstance(problem.filter, AnyObserver):
         return
     if isinstance(problem.uncertainty, Parameters):
         _refuse_among_parameters(problem)
         return
     for number, vertex in enumerate(theorem.vertices(problem), 1):
-        A = tamed(problem, vertex).A
-        if (mode := unstable_mode(A, discrete=discrete, exactly=True)) is not None:
-            who = "the plant" if vertex is plant else f"vertex {number}"
-            cure = "Use the filter lti.observer" if problem.uncertainty is None else "Stabilise the plant first"
-            raise Infeasible(
-                f"no filter of this form can be certified, since the guarantee needs a stable plant: in "
-                f"{mode_states(A, mode)}, {who} has the unstable mode {mode_text(mode)}. {cure}"
-            )
-    if f.given and not discrete and problem.certificate.measure != "hinf":
-        loop = standard_ball(problem) if theorem.loop_size(problem) else problem.uncertainty
-        through_loop = theorem.loop_size(problem) and (f.Df @ loop.H2).any() and loop.E2.any()
-        plants = [float_standard(problem, vertex) for vertex in theorem.vertices(problem)]
-        if through_loop or any((f.Df @ vertex.D).any() for vertex in plants):
-            raise Infeasible(PASSES_NOISE)
+        who = "the plant" if vertex is plant else f"vertex {number}"
+        cure = "Use the filter lti.observer" if problem.uncertainty is None else "Stabilise the plant first"
+        _refuse_if_unstable(problem, vertex.A, who, cure)
+    if _must_not_pass_noise(problem) and _passes_noise(problem):
+        raise Infeasible(PASSES_NOISE)
+
+
+def refuse_unstable_member(problem: Problem, plants: FrozenPlants, point: Array) -> None:
+    """Raise Infeasible if the plant at this point of the set is unstable."""
+    who, cure = f"the plant at {plants.describe(point)}", "Stabilise the plant first, or narrow the uncertainty"
+    _refuse_if_unstable(problem, plants.exact_matrices(point).A, who, cure)
+
+
+def _refuse_if_unstable(problem: Problem, A: Array, who: str, cure: str) -> None:
+    """A must not be rounded, since that can take a slow mode to the edge."""
+    A = exactly_tamed(problem, A)
+    if (mode := unstable_mode(A, discrete=problem.plant.discrete, exactly=True)) is not None:
+        raise Infeasible(
+            "no filter of this form can be certified, since the guarantee needs a stable plant: in "
+            f"{mode_states(rounded(A), mode)}, {who} has the unstable mode {mode_text(mode)}. {cure}"
+        )
+
+
+def _must_not_pass_noise(problem: Problem) -> bool:
+    """Whether the filter is given, and the measure is infinite if w reaches the error directly."""
+    return problem.filter.given and not problem.plant.discrete and problem.certificate.measure != "hinf"
+
+
+def _passes_noise(problem: Problem) -> bool:
+    """Whether Df D is not zero for some plant of a hull or a norm ball. Rounding could leave a rest of a zero."""
+    Df = problem.filter.Df
+    if theorem.loop_size(problem):
+        ball = standard_ball(problem)
+        if exact_product(Df, ball.H2).any() and ball.E2.any():
+            return True
+    return any(exact_product(Df, standard(problem, vertex).D).any() for vertex in theorem.vertices(problem))
 
 
 def _refuse_among_parameters(problem: Problem) -> None:
@@ -71,7 +92,7 @@ def _refuse_among_parameters(problem: Problem) -> None:
     modes = np.linalg.eigvals(A)
     growth = (np.abs(modes) - 1 if discrete else modes.real).max(axis=1)
     refuse_unstable_member(problem, plants, points[growth.argmax()])
-    if f.given and not discrete and problem.certificate.measure != "hinf":
+    if _must_not_pass_noise(problem):
         loudest = points[np.abs(f.Df @ D).max(axis=(1, 2)).argmax()]
         if exact_product(f.Df, plants.exact_matrices(loudest).D).any():
             raise Infeasible(PASSES_NOISE)
@@ -105,48 +126,42 @@ def harmless_warning(problem: Problem) -> str:
 
 def why_no_gain(problem: Problem) -> str:
     """Found by designing for easier plants: one without the uncertainty, and then one with quieter sensors."""
-    measure, current = problem.certificate.measure, uses_present_reading(problem)
-    p = problem.sizes["p"]
     members = [problem.plant] if isinstance(problem.uncertainty, Parameters) else theorem.vertices(problem)
     plants = [tamed(problem, member) for member in members]
     centre = plants[0].replace(**{name: np.mean([getattr(v, name) for v in plants], axis=0) for name in "ABCDL"})
     with precision(), suppress(Unverified, np.linalg.LinAlgError):
-        if problem.uncertainty is not None and _gains(centre, centre.D, measure, current):
+        if problem.uncertainty is not None and _gains(problem, centre, centre.D):
             return "The uncertainty is the cause: for the plant at the centre of the set alone, a filter would gain."
-        quieter = np.vstack([QUIETER * centre.D[:p], centre.D[p:]])  # the further rows read the known inputs
-        if centre.D[:p].any() and _gains(centre, quieter, measure, current):
-            noise = "D" if problem.plant.Q is None else "R"
-            return f"The sensors' noise is the cause: with much less of it in {noise}, a filter would gain."
-        if not centre.C.any():
-            return "The readings do not depend on the state, as C is zero."
-        if centre.discrete and not current:
-            cure = "Try lti.current_observer" if isinstance(problem.filter, AnyObserver) else "Try feedthrough = true"
-            return (
-                "Even with far less noise, the earlier readings tell next to nothing about what is estimated, and "
-                f"this filter does not use the present one. {cure}, or add a sensor nearer to where the disturbance "
-                "enters."
-            )
-        return "Even with far less noise, the readings tell next to nothing about what is estimated. Add a sensor."
+        cause = _why_no_gain_for(problem, centre)
+        if problem.uncertainty is None:
+            return cause[0].upper() + cause[1:]
+        return f"For the plant at the centre of the set, {cause}"  # which need not be so for the others
     return ""
 
 
-def _gains(plant: StateSpace, D: Array, measure: str, current: bool) -> bool:
+def _why_no_gain_for(problem: Problem, plant: StateSpace) -> str:
+    p = problem.sizes["p"]
+    quieter = np.vstack([QUIETER * plant.D[:p], plant.D[p:]])  # the further rows read the known inputs
+    if plant.D[:p].any() and _gains(problem, plant, quieter):
+        noise = "D" if problem.plant.Q is None else "R"
+        return f"the sensors' noise is the cause: with much less of it in {noise}, a filter would gain."
+    if not plant.C.any():
+        return "the readings do not depend on the state, as C is zero."
+    if plant.discrete and not uses_present_reading(problem):
+        cure = "Try lti.current_observer" if isinstance(problem.filter, AnyObserver) else "Try feedthrough = true"
+        return (
+            "even with far less noise, the earlier readings tell next to nothing about what is estimated, and this "
+            f"filter does not use the present one. {cure}, or add a sensor nearer to where the disturbance enters."
+        )
+    return "even with far less noise, the readings tell next to nothing about what is estimated. Add a sensor."
+
+
+def _gains(problem: Problem, plant: StateSpace, D: Array) -> bool:
     """Whether the best observer for the plant with this D is clearly better than estimating zero."""
+    measure, current = problem.certificate.measure, uses_present_reading(problem)
     A, B, C, D = map(widened, (plant.A, plant.B, plant.C, D))
     system = System(A, B, C, D, plant.discrete)
     best = observer_error(system, plant.L, *optimal_gains(system, plant.L, measure, current=current))
     no_feedthrough = np.zeros((len(plant.L), B.shape[1]))
     zero = System(A, B, plant.L, no_feedthrough, plant.discrete)
     return best.accurate_norm(measure)[0] < WORTHWHILE * zero.accurate_norm(measure)[0]
-
-
-def refuse_unstable_member(problem: Problem, plants: FrozenPlants, point: Array) -> None:
-    """Raise Infeasible if the plant at this point of the set is unstable."""
-    A, hidden = plants.exact_matrices(point).A, harmless_modes(problem)
-    A = A if hidden is None else hidden.tamed(A, to_fractions)
-    if (mode := unstable_mode(A, discrete=problem.plant.discrete, exactly=True)) is not None:
-        raise Infeasible(
-            "no filter of this form can be certified, since the guarantee needs a stable plant: in "
-            f"{mode_states(A.astype(float), mode)}, the plant at {plants.describe(point)} has the unstable mode "
-            f"{mode_text(mode)}. Stabilise the plant first, or narrow the uncertainty"
-        )

@@ -8,8 +8,9 @@ import numpy as np
 from surefilter.lti._frozen import FrozenPlants, ParameterBox, VertexWeights
 from surefilter.lti._minimax.frequencies import Grid, Table, continuous_poles
 from surefilter.lti._minimax.plants import Member
+from surefilter.lti._reasons import refuse_unstable_member
 from surefilter.lti._system import System
-from surefilter.plugin import Array, Infeasible, Unverified, mode_states, mode_text, seconds_left, unstable_mode
+from surefilter.plugin import Array, Unverified, seconds_left, unstable_mode
 
 LEVELS = (1, 17, 7, 4, 3)  # of the grid, by the set's dimension. Above these, only its corners
 MOST_CORNERS = 256  # of more, so many are drawn
@@ -133,14 +134,8 @@ class Pool:
     def _require_stable(self, point: Array, A: Array) -> None:
         if unstable_mode(A, discrete=self.discrete) is None:
             return
-        where = self.frozen.describe(point)
-        if (mode := unstable_mode(A, discrete=self.discrete, exactly=True)) is None:
-            raise Unverified(f"the plant at {where} is too near instability for floating point")
-        raise Infeasible(
-            f"no filter of this form can be certified, since the guarantee needs a stable plant: in "
-            f"{mode_states(A, mode)}, the plant at {where} has the unstable mode {mode_text(mode)}. Narrow the "
-            "uncertainty, or stabilise the plant first"
-        )
+        refuse_unstable_member(self.frozen.problem, self.frozen, point)
+        raise Unverified(f"the plant at {self.frozen.describe(point)} is too near instability for floating point")
 
 
 def _first_points(frozen: FrozenPlants) -> Array:

@@ -1,6 +1,6 @@
 """Speed and memory, as ratios within one run. Usage: benchmark.py [SECTION ...]
 
-Times are CPU seconds on one thread. Each job is repeated for five seconds, at most seven times, and the least counts.
+Times are CPU seconds on one thread. Each job is repeated for three seconds, at most five times, and the least counts.
 """
 
 import math
@@ -40,9 +40,9 @@ HIGHEST_LMI_ORDER = 8  # of the chain. Above it the LMIs take many minutes
 def timed_in_turns(*jobs):
     """The least time and the result of each job. Taking turns keeps the machine's drift out of their ratios."""
     times, results = [[] for _ in jobs], [None] * len(jobs)
-    for _ in range(7):
+    for _ in range(5):
         for i, job in enumerate(jobs):
-            if sum(times[i]) < 5:
+            if sum(times[i]) < 3:
                 start = time.process_time()
                 results[i] = job()
                 times[i].append(time.process_time() - start)
@@ -58,6 +58,12 @@ def certified(problem, solver="auto"):
     design = sf.design(problem, solver=solver, falsify=False)
     assert design.status == "certified", design.reason
     return design
+
+
+def falsified(design):
+    delivered = attrs.evolve(design.problem, filter=design.filter)
+    first = delivered.simulation.falsify(delivered, list(design.bounds))
+    return delivered.simulation.falsify_further(delivered, design.bounds, first)
 
 
 def row(*cells):
@@ -185,8 +191,7 @@ def minimax():
 def _equations_case(case):
     start, design = time.process_time(), certified(case)
     designed, peak = time.process_time(), peak_megabytes()
-    delivered = attrs.evolve(design.problem, filter=design.filter)
-    delivered.simulation.falsify(delivered, list(design.bounds))
+    falsified(design)
     searching = time.process_time() - designed
     return case.stem, designed - start, timed(sf.verify, design)[0], searching, peak
 
@@ -287,8 +292,7 @@ def falsifier():
     for name in (name for name in examples() if not name.startswith("equations/")):
         seconds, design = timed(sf.design, name, falsify=False)
         if design.filter is not None:
-            closed = attrs.evolve(design.problem, filter=design.filter)
-            searching = timed(closed.simulation.falsify, closed, list(design.bounds))[0]
+            searching = timed(falsified, design)[0]
             families.setdefault(name.partition("/")[0], []).append((seconds, searching))
     for family, pairs in families.items():
         designs, searches = np.transpose(pairs)

@@ -38,7 +38,7 @@ def random_problems(draw, awkward=False):
     def bend():
         return draw(st.sampled_from(BENDS)).format(x=draw(st.sampled_from(names)), y=draw(st.sampled_from(names)))
 
-    names = ["a", "b", "c"][: draw(st.integers(2 if awkward else 1, 3))]
+    names = ["a", "b", "c"][: draw(st.sampled_from([2, 2, 2, 2, 3] if awkward else [1, 1, 2, 2, 3]))]
     noise = draw(st.sampled_from(["peak", "peak", "sigma"]))
     rates = {
         name: f"-{number(0.6, 2)}*{name} + {number(0.3, 1)}*{driver} + {number(-0.2, 0.2)}*({bend()})"
@@ -59,7 +59,7 @@ def random_problems(draw, awkward=False):
         name: {"next": f"{name} + 0.2*({rate})"} if is_sampled else {"rate": rate} for name, rate in rates.items()
     }
     sensors = {"end": {"is": f"{names[-1]} + {number(-0.1, 0.1)}*({bend()})", noise: number(0.01, 0.1)}}
-    if draw(st.booleans()):
+    if draw(st.sampled_from([False, False, True])):
         sensors["slow"] = {"is": "a", "peak": number(0.01, 0.2), "every": draw(st.integers(1, 3))}
     states = {name: {**state, "range": [-2, 2]} for name, state in states.items()}
     if trouble == "tiny_unit":

@@ -15,6 +15,8 @@ import numpy as np
 from problems import ROOT, SOURCES, draws
 from trial import tried
 
+from surefilter._parts.registry import registry
+
 FINDINGS = ("false bound", "false statement", "worse than zero", "crash")
 STATUSES = ("certified", "infeasible", "unverified")
 
@@ -24,7 +26,7 @@ def searched(family, count, journal, pool):
     lines = journal.read_text().splitlines() if journal.exists() else []
     records = {record["name"]: record for record in map(json.loads, lines)}
     wanted = draws(family, count)
-    pending = [draw for draw in wanted if draw.name not in records or records[draw.name]["findings"]]
+    pending = [draw for draw in wanted if draw.name not in records or is_unexpected(records[draw.name])]
     with journal.open("a") as file:
         for future in as_completed(pool.submit(tried, draw) for draw in pending):
             record = future.result()
@@ -38,9 +40,26 @@ def searched(family, count, journal, pool):
 def row(family, records):
     statuses = Counter(record["status"] for record in records)
     findings = Counter(finding for record in records for finding in record["findings"])
-    gaps = [b / r["attained"][m] for r in records for m, b in r.get("bounds", {}).items() if r["attained"].get(m)]
+    gaps = [gap(record) for record in records if record.get("is_default") and any(record["attained"].values())]
     counts = [len(records), *(statuses[status] for status in STATUSES), *(findings[name] for name in FINDINGS)]
-    return [family, *map(str, counts), f"{np.median(gaps):.4g}", f"{max(gaps):.3g}"]
+    return [family, *map(str, counts), *(f"{gap:.4g}" for gap in np.percentile(gaps, [50, 90, 100]))]
+
+
+def gap(record):
+    """Certified over attained, for the measure in which they are furthest apart."""
+    return max(record["bounds"][measure] / value for measure, value in record["attained"].items() if value > 0)
+
+
+def kinds_not_drawn(family, records):
+    tables = [table for record in records for table in record.get("problem", {}).values() if isinstance(table, dict)]
+    kinds = {kind for of_heading in registry().kinds.values() for kind in of_heading if kind.startswith(f"{family}.")}
+    return sorted(kinds - {table["kind"] for table in tables})
+
+
+def is_unexpected(record):
+    """hiv_aem has no filter that estimates a constant, so it may lose to one. It must then say so."""
+    is_vacuous = any(warning.startswith("Vacuous") for warning in record.get("warnings", ()))
+    return any(finding != "worse than zero" or not is_vacuous for finding in record["findings"])
 
 
 def main():
@@ -60,7 +79,9 @@ def main():
                 journal.unlink(missing_ok=True)
             records = searched(family, options.problems, journal, pool)
             print("|", " | ".join(row(family, records)), "|", flush=True)
-            found |= any(record["findings"] for record in records)
+            if missed := kinds_not_drawn(family, records):
+                print(f"never drawn: {', '.join(missed)}", file=sys.stderr)
+            found |= bool(missed) or any(map(is_unexpected, records))
     return int(found)
 
 

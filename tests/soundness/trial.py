@@ -10,6 +10,7 @@ from pathlib import Path
 import attrs
 
 import surefilter as sf
+from surefilter._design.pipeline import _is_default
 from surefilter._errors import SoundnessError
 from surefilter._parts.problem import to_document
 from surefilter.testing import assert_no_worse_than_zero
@@ -48,6 +49,7 @@ def tried(draw):
 def _figures(design):
     return {
         "status": design.status,
+        "is_default": _is_default(design.problem),
         "bounds": dict(design.bounds),
         "attained": design.lower_bounds,
         "baseline": dict(design.baseline.bounds) if design.baseline else {},

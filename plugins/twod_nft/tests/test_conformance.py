@@ -109,7 +109,8 @@ def awkward_problems(draw):
     others |= {name: states * others[name] for name in ("B1", "B2")}
     others |= {name: others[name] / states.T for name in "CL"}
     plant = FornasiniMarchesini(A1=A1, A2=A2, **others)
-    uncertainty = draw(st.sampled_from([None, None, Polytope(vertex=[{"C": 0.9 * plant.C}, {"C": 1.1 * plant.C}])]))
+    gains = Polytope(vertex=[{"C": 0.9 * plant.C}, {"C": 1.1 * plant.C}])
+    uncertainty = gains if draw(st.integers(0, 7)) == 7 else None
     method = draw(st.sampled_from(["split", "split", "split", "paper"]))
     return Problem(plant, uncertainty, certificate=draw(st.sampled_from([Hinf, EnergyToPeak, Mixed]))(method=method))
 

@@ -1,5 +1,6 @@
 """The numbers in an HDF5 file, which is also what MATLAB writes as version 7.3."""
 
+import re
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from surefilter._files.matlab import dense
 from surefilter._files.stored import Stored, from_extra, require_modest, require_modest_shape
 from surefilter._types import Array
 
-_MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+_MATLAB_NUMBERS = re.compile(r"double|single|logical|u?int(8|16|32|64)")  # an object is stored as integers too
 
 
 def hdf5_arrays(path: Path, *, matlab: bool) -> dict[str, Stored]:
@@ -47,7 +48,7 @@ def hdf5_arrays(path: Path, *, matlab: bool) -> dict[str, Stored]:
 def _holds_numbers(item: Any) -> bool:
     kind = item.attrs.get("MATLAB_class", "double")
     kind = kind.decode() if isinstance(kind, bytes) else str(kind)
-    return kind.startswith(_MATLAB_NUMBERS) and "MATLAB_empty" not in item.attrs
+    return bool(_MATLAB_NUMBERS.fullmatch(kind)) and "MATLAB_empty" not in item.attrs
 
 
 def _values(dataset: Any) -> Array:

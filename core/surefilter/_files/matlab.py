@@ -12,14 +12,14 @@ import struct
 import zlib
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import attrs
 import numpy as np
 
 from surefilter import _limits
 from surefilter._errors import InputError
-from surefilter._files.stored import DEEPEST, Stored, require_modest, require_modest_shape
+from surefilter._files.stored import DEEPEST, Stored, require_modest, require_modest_shape, too_large
 from surefilter._types import Array
 
 HEADER_BYTES = 128
@@ -59,7 +59,7 @@ def matlab_arrays(data: bytes) -> dict[str, Stored]:
             reader.bytes_left -= reader.unpacked_size(element)
             found |= reader.arrays_in(reader.unpacked(element), preview.name, 0)
         else:
-            found[preview.name] = Stored((1, 1), partial(require_modest, math.inf))  # type: ignore[arg-type]
+            found[preview.name] = Stored((1, 1), _too_large)
     return found
 
 
@@ -76,6 +76,8 @@ class _Reader:
             if code >> 16:  # up to four bytes share eight with their type and length
                 yield _Element(code & 0xFFFF, data[at + 4 : at + 4 + min(code >> 16, 4)])
                 at += 8
+            elif at + 8 + size > len(data):
+                raise ValueError("it is cut short")
             else:
                 yield _Element(code, data[at + 8 : at + 8 + size])
                 at += 8 + size + (0 if code == _COMPRESSED else -size % 8)
@@ -127,7 +129,7 @@ class _Reader:
             raise InputError("it holds complex values. Save real numbers")
         if variable.kind == _SPARSE:
             rows, starts, values = itertools.islice(variable.contents, 3)
-            if variable.flags & _LOGICAL:  # whose bytes MATLAB may label as doubles
+            if variable.flags & _LOGICAL and _are_flags(values.data):
                 values = _Element(_BYTES, values.data)
             return dense(variable.shape, self.numbers(rows), self.numbers(starts), self.numbers(values))
         array = self.numbers(next(variable.contents)).reshape(variable.shape, order="F")
@@ -150,8 +152,19 @@ class _Reader:
         for index in range(count if fields else 0):
             owner = name if count == 1 else f"{name}({index + 1})"
             for field in fields:
-                found |= self.arrays_in(next(variable.contents).data, f"{owner}.{field}", depth + 1)
+                inner = self.arrays_in(next(variable.contents).data, f"{owner}.{field}", depth + 1)
+                for whole_name, stored in inner.items():
+                    found.setdefault(whole_name, stored)  # long names of fields may have been cut to the same one
         return found
+
+
+def _are_flags(data: memoryview) -> bool:
+    """Whether each byte is 0 or 1. MATLAB may label such bytes as doubles, and other writers store real doubles."""
+    return bool((np.frombuffer(data, np.uint8) <= 1).all())
+
+
+def _too_large() -> NoReturn:
+    raise too_large()
 
 
 def _text(data: memoryview) -> str:
@@ -159,13 +172,13 @@ def _text(data: memoryview) -> str:
 
 
 def dense(shape: tuple[int, ...], rows: Array, starts: Array, values: Array) -> Array:
-    """A sparse matrix, whose column k has the entries from starts[k] up to starts[k + 1]."""
+    """A sparse matrix, whose column k has the entries from starts[k] up to starts[k + 1]. Repeated ones add up."""
     counts: Array = np.diff(starts.astype(np.int64))
     if len(counts) != shape[1] or starts[0] != 0 or not ((counts >= 0) & (counts <= len(values))).all():
         raise ValueError("a sparse matrix has lost its columns")
-    if counts.sum() > len(values) or (rows < 0).any():
+    if counts.sum() > min(len(rows), len(values)) or (rows < 0).any():
         raise ValueError("a sparse matrix has lost its entries")
     columns = np.repeat(np.arange(shape[1]), counts)
     matrix = np.zeros(shape)
-    matrix[rows[: len(columns)], columns] = values[: len(columns)]
+    np.add.at(matrix, (rows[: len(columns)], columns), values[: len(columns)])
     return matrix

@@ -61,6 +61,10 @@ def require_modest_shape(shape: tuple[int, ...]) -> None:
     require_modest(8 * math.prod(shape))
 
 
-def require_modest(size: float) -> None:
+def require_modest(size: int) -> None:
     if size > _limits.ARRAY_BYTES:
-        raise InputError(f"unpacked, it exceeds the limit of {_limits.ARRAY_BYTES // 2**20} MB. Use .csv or .npy")
+        raise too_large()
+
+
+def too_large() -> InputError:
+    return InputError(f"unpacked, it exceeds the limit of {_limits.ARRAY_BYTES // 2**20} MB. Use .csv or .npy")

@@ -8,7 +8,7 @@ from surefilter._numerics.rounding import printed
 from surefilter._parts.runtime import AnyRuntime, Runtime
 from surefilter._run.coverage import SAMPLED_DESIGN
 from surefilter._run.holding import settled_rms
-from surefilter._run.linear import LinearRuntime
+from surefilter._run.linear import LinearRuntime, plants_of
 
 log = logging.getLogger("surefilter")
 
@@ -24,9 +24,9 @@ def step_warning(runtime: AnyRuntime, bounds: Mapping[str, float], step: float |
     uncovered = f"The proof is for a filter that sees y at all times, and does not cover a step of {step:g}."
     if runtime.longest_gap == 0:  # a family that covers no hold has a cure of its own
         return " ".join([uncovered, *runtime.notes[:1]])
-    if not (isinstance(runtime, LinearRuntime) and runtime.plants):
+    if not (isinstance(runtime, LinearRuntime) and plants_of(runtime)):
         return f"{uncovered} For a bound on samples, a sampled design is needed."
-    if "h2" not in bounds or len(runtime.plants) > 1:
+    if "h2" not in bounds or len(plants_of(runtime)) > 1:
         return f"{uncovered} {SAMPLED_DESIGN}"
     rms = settled_rms(runtime, step)
     if rms <= HARMLESS * bounds["h2"]:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from surefilter._parts.runtime import Runtime
-from surefilter._run.linear import FORGOTTEN, LinearRuntime, one_output
+from surefilter._run.feeding import counted
+from surefilter._run.linear import FORGOTTEN, LinearRuntime, one_output, plants_of
 from surefilter._run.losses import Losses
 from surefilter._run.named import output_names
 from surefilter._run.samples import Samples
@@ -45,7 +46,7 @@ class Coverage:
 
     def __init__(self, runtime: Runtime, bounds: Mapping[str, float]) -> None:
         self._runtime, self._bounds = runtime, pointwise_bounds(runtime, bounds)
-        self._watch = Watch(runtime, bounds) if isinstance(runtime, LinearRuntime) and runtime.plants else None
+        self._watch = Watch(runtime, bounds) if isinstance(runtime, LinearRuntime) and plants_of(runtime) else None
         self._longest_gap = self._watch.longest_gap if self._watch else runtime.longest_gap
         self._held = runtime.period == 0 and not runtime.holds_covered  # in a way that the proof knows nothing of
         self._widened = self._watch is not None and self._watch.widens
@@ -107,7 +108,7 @@ class Coverage:
             self._too_long_at[name] = too_long[-1]
             holds = written & _forgotten(elapsed, too_long, runtime.memory * stretch)
             columns[name] = np.where(holds, self._bounds[name] * own_widening, np.nan)
-        counts = Counter({reason: int(rows.sum()) for reason, rows in (doubts | of_start | {LAG: lagging}).items()})
+        counts = counted(doubts | of_start | {LAG: lagging})
         return covered, columns, counts
 
     def _of_readings(self, samples: Samples) -> dict[str, Array]:

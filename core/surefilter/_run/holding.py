@@ -13,7 +13,7 @@ from scipy import linalg
 
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.systems import discretised, lyapunov, spectral_radius, unstable_mode
-from surefilter._run.linear import LinearPlant, LinearRuntime, step_matrices
+from surefilter._run.linear import LinearPlant, LinearRuntime, plants_of, step_matrices
 from surefilter._types import Array
 
 TOLERATED = 1.25  # the factor by which holding may raise the error of an estimate that counts as covered
@@ -62,7 +62,7 @@ def holding_of(runtime: LinearRuntime, *, less_lag: bool) -> Holding:
     """The cost of gaps up to the runtime's `longest_gap`. With `less_lag` it is that of an observer's Companion."""
     gaps, factors = [], []
     with numerics():
-        ideal = max(_continuous_rms(runtime, plant) for plant in runtime.plants)
+        ideal = max(_continuous_rms(runtime, plant) for plant in plants_of(runtime))
         for gap in runtime.longest_gap / 2 ** np.arange(0, OCTAVES, 1 / GAPS_PER_OCTAVE):
             gaps.append(gap)
             factors.append(_ratio(_worst_rms(runtime, gap, less_lag), ideal))
@@ -73,7 +73,7 @@ def holding_of(runtime: LinearRuntime, *, less_lag: bool) -> Holding:
 
 def settled_rms(runtime: LinearRuntime, step: float) -> float:
     """The RMS error at this step, lag included, under unit white w. It is infinite where nothing limits the lag."""
-    (plant,) = runtime.plants
+    (plant,) = plants_of(runtime)
     if runtime.inputs:
         return math.inf
     with numerics():
@@ -123,7 +123,8 @@ def _continuous_rms(runtime: LinearRuntime, plant: LinearPlant) -> float:
 def _worst_rms(runtime: LinearRuntime, gap: float, less_lag: bool) -> float:
     """The lag behind a plant that does not settle has no steady value, so it is left out."""
     return max(
-        _sampled_rms(runtime, plant, gap, less_lag or unstable_mode(plant.A) is not None) for plant in runtime.plants
+        _sampled_rms(runtime, plant, gap, less_lag or unstable_mode(plant.A) is not None)
+        for plant in plants_of(runtime)
     )
 
 

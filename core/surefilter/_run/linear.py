@@ -135,8 +135,7 @@ class LinearRuntime(Runtime):
         return attrs.asdict(self, recurse=False)  # without the caches
 
     @cached_property
-    def plants(self) -> Sequence[LinearPlant]:
-        """What `models` gives."""
+    def _plants(self) -> Sequence[LinearPlant]:
         return self.models()
 
     @cached_property
@@ -158,10 +157,15 @@ class LinearRuntime(Runtime):
         return A, B[:, :-1], B[:, -1]
 
 
+def plants_of(runtime: LinearRuntime) -> Sequence[LinearPlant]:
+    """What its `models` gives, which is asked only once."""
+    return runtime._plants
+
+
 def one_output(runtime: LinearRuntime, row: int) -> LinearRuntime:
     """The same filter, and its plants, with only this row of the estimate."""
     C, D, d = (M[row : row + 1] for M in (runtime.C, runtime.D, runtime.d))
-    models = partial(_with_one_output, runtime.plants, row)
+    models = partial(_with_one_output, plants_of(runtime), row)
     return attrs.evolve(runtime, C=C, D=D, d=d, outputs=1, extras=(), signal_names=SignalNames(), models=models)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from surefilter._numerics.quiet import numerics
 from surefilter._run.holding import noise_step
-from surefilter._run.linear import LinearPlant, LinearRuntime, memory_of
+from surefilter._run.linear import LinearPlant, LinearRuntime, memory_of, plants_of
 from surefilter._types import Array
 
 SURPRISE = 6  # standard deviations, which normal noise exceeds twice in a billion readings
@@ -50,7 +50,7 @@ def spread_of(runtime: LinearRuntime) -> Spread:
     """The widest spread among the runtime's plants."""
     discrete = runtime.period != 0
     with numerics():
-        systems = [_residual_system(runtime, plant) for plant in runtime.plants]
+        systems = [_residual_system(runtime, plant) for plant in plants_of(runtime)]
         memory = max(runtime.memory, *(memory_of(A, runtime.period) for A, *_ in systems))
         last = memory if math.isfinite(memory) else 2.0**OCTAVES
         times = 2.0 ** np.arange(math.ceil(math.log2(last)) + 1) if discrete else last / 2.0 ** np.arange(OCTAVES)[::-1]

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from surefilter._run.holding import TOLERATED, Companion, holding_of
-from surefilter._run.linear import LinearRuntime
+from surefilter._run.linear import LinearRuntime, plants_of
 from surefilter._run.samples import Samples, stepped
 from surefilter._run.start import spread_of
 from surefilter._types import Array
@@ -30,7 +30,7 @@ class Watch:
         self.spread = spread_of(runtime) if bounds.keys() & {"h2", "energy_to_peak"} else None
         self.longest_gap, self.widens, self.holding = runtime.longest_gap, False, None
         if runtime.period == 0 and 0 < runtime.longest_gap < np.inf:
-            self.widens = self.rms > 0 and len(runtime.plants) == 1
+            self.widens = self.rms > 0 and len(plants_of(runtime)) == 1
             self.holding = holding_of(runtime, less_lag=self.widens and runtime.prediction is not None)
             self.longest_gap = self.holding.longest_gap
         self._second = self._second_observer() if self.spread and runtime.prediction is not None else None
@@ -83,4 +83,4 @@ class Watch:
             "d": np.zeros(r + p),
             "longest_gap": self.longest_gap,
         }
-        return Companion(**fields, plant=runtime.plants[0]) if runtime.period == 0 else LinearRuntime(**fields)
+        return Companion(**fields, plant=plants_of(runtime)[0]) if runtime.period == 0 else LinearRuntime(**fields)

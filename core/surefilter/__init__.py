@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 from surefilter._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from surefilter._design.pipeline import design, simulate, verify
+    from surefilter._design.pipeline import design, simulate
     from surefilter._design.problem_file import load
     from surefilter._design.result import Design
+    from surefilter._design.verifying import verify
     from surefilter._errors import InputError, SoundnessError
     from surefilter._parts.parameters import Parameters
     from surefilter._parts.problem import Problem
@@ -43,7 +44,8 @@ _HOMES = {
     "_parts.uncertainty": ["Polytope"],
     "_parts.parameters": ["Parameters"],
     "_parts.problem": ["Problem"],
-    "_design.pipeline": ["design", "simulate", "verify"],
+    "_design.pipeline": ["design", "simulate"],
+    "_design.verifying": ["verify"],
     "_design.problem_file": ["load"],
     "_run.estimates": ["Estimates"],
     "_run.session": ["LiveFilter"],

@@ -48,10 +48,15 @@ def in_file(file: object) -> Iterator[None]:
 
 def suggestion(word: object, choices: Iterable[str]) -> str:
     """The cure for a name that is not among `choices`."""
+    choices = list({choice.lower(): choice for choice in choices}.values())
+    return f"{did_you_mean(word, choices)}The choices are: {', '.join(choices[:40]) or 'none'}"
+
+
+def did_you_mean(word: object, choices: Iterable[str]) -> str:
+    """A question that names the nearest choice, with a space after it, or "" if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = get_close_matches(str(word)[:100].lower(), by_lower_case, n=1)
-    listed = ", ".join(list(by_lower_case.values())[:40]) or "none"
-    return (f"Did you mean '{by_lower_case[close[0]]}'? " if close else "") + f"The choices are: {listed}"
+    return f"Did you mean '{by_lower_case[close[0]]}'? " if close else ""
 
 
 def shown(value: object) -> str:

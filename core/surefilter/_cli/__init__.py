@@ -9,6 +9,7 @@ import click
 from surefilter._cli import added, catalogue, deploying, designing
 from surefilter._cli.progress import progress
 from surefilter._errors import InputError, SoundnessError
+from surefilter._files.terminal import harmless
 from surefilter._version import __version__
 
 
@@ -34,7 +35,7 @@ class Commands(click.Group):
             message, status = f"internal error, so there is no certificate: {error}", 1
         except KeyboardInterrupt:
             message, status = "interrupted", 130
-        click.echo("".join(character if character.isprintable() else " " for character in message), err=True)
+        click.echo(harmless(message), err=True)
         raise click.exceptions.Exit(status)
 
 

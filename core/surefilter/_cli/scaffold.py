@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 
 from surefilter._errors import InputError
+from surefilter._files.atomic import unwritable
 from surefilter._files.templates import rendered
 from surefilter._parts.registry import registry
 from surefilter._version import __version__
@@ -43,5 +44,5 @@ def write_plugin(folder: Path) -> str:
             (draft / package / "py.typed").touch()
             draft.rename(folder)
     except OSError as error:
-        raise InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(folder)) from None
+        raise unwritable(folder, error) from None
     return name

@@ -174,8 +174,8 @@ def _filter(problem: Problem, matrices: dict[str, Any]) -> FilterStructure:
     structure = type(problem.filter)
     settings = {name for name, key in keys_of(structure).items() if not key.designed}
     with under("filter"):
-        for name in settings.intersection(matrices):
-            raise InputError(f"this is not one of the filter's matrices. {REDO}", name)
+        if strays := settings.intersection(matrices):
+            raise InputError(f"this is not one of the filter's matrices. {REDO}", min(strays))
         kept = {name: value for name, value in to_plain(problem.filter).items() if name in settings}
         delivered = from_plain(structure, kept | matrices)
     return attrs.evolve(problem, filter=delivered).filter

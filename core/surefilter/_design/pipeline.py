@@ -4,28 +4,27 @@ import logging
 from concurrent.futures import Executor
 from contextlib import nullcontext, suppress
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import attrs
 import numpy as np
 
 from surefilter import _limits
-from surefilter._design.design_file import REDO, read_claim
+from surefilter._design.falsifying import ROUNDING, worst_cases
 from surefilter._design.problem_file import load
-from surefilter._design.result import Design, delivered_problem, simulation_of
+from surefilter._design.result import Design, simulation_of
+from surefilter._design.verifying import verify
 from surefilter._errors import Infeasible, InputError, SoundnessError, Unverified, in_file, under
 from surefilter._numerics.deadline import OutOfTime, seconds_left, stopped_when_late, time_limited
 from surefilter._numerics.quiet import numerics
 from surefilter._numerics.rounding import printed
 from surefilter._numerics.systems import mode_text, unstable_mode
-from surefilter._parts.certificate import Baseline
-from surefilter._parts.floor import Floor, checked_floor
+from surefilter._parts.certificate import Baseline, follows_paper
+from surefilter._parts.floor import Floor
 from surefilter._parts.problem import Problem
-from surefilter._parts.proof import Proof, check
+from surefilter._parts.proof import Proof, total_bound
 from surefilter._parts.simulator import Simulation, WorstCase
 from surefilter._parts.solver import Solver, floors_so_far, proofs_so_far, searched
-from surefilter._prove.checker import Malformed
 from surefilter._run.linear import LinearRuntime
 from surefilter._solve.ladder import OUT_OF_TIME
 from surefilter._tables.values import to_number
@@ -33,8 +32,6 @@ from surefilter._types import FilePath
 
 log = logging.getLogger("surefilter")
 
-ROUNDING = 1e-9  # an attained error is computed in floating point
-MISESTIMATED = 1.02  # times the bound: an estimated attained error may get this far by its own error
 WORSE = 1.009  # times the bound of estimating zero: a design above this gives way to it
 FAILURES = (Infeasible, Unverified, InputError, np.linalg.LinAlgError, OverflowError)
 
@@ -76,11 +73,11 @@ def _designed(problem: Problem, solver: Solver, falsify: bool) -> Design:
         proof = rescue
     cases, baseline = {}, None
     if falsify:
-        cases = _worst_cases(proof)
+        cases = worst_cases(proof)
         baseline = _baseline(proof.problem, solver)
         rivals = proofs_so_far(problem, solver) if _is_default(problem) else []
         if (better := _plainly_better(proof, rivals, baseline)) is not None:
-            proof, cases = better, _worst_cases(better)
+            proof, cases = better, worst_cases(better)
     floors = _floors(problem, solver, proof, cases)
     return Design(
         problem,
@@ -121,7 +118,7 @@ def _best_in_time(problem: Problem, solver: Solver) -> Proof:
     except OutOfTime:
         if not (proofs := proofs_so_far(problem, solver)):
             raise Unverified(OUT_OF_TIME) from None
-        proof = min(proofs, key=lambda proof: (-len(proof.bounds), sum(proof.bounds.values())))
+        proof = min(proofs, key=lambda proof: (-len(proof.bounds), total_bound(proof)))
     except (np.linalg.LinAlgError, OverflowError) as error:
         raise Unverified(f"floating point failed ({error}). Choose units that bring the data nearer 1") from None
     if not seconds_left():
@@ -136,7 +133,7 @@ def _search(problem: Problem, solver: Solver) -> Proof:
 
 def _is_default(problem: Problem) -> bool:
     """Whether the filter is ours to choose. A paper's method gives the paper's filter, however poor."""
-    return not problem.filter.given and getattr(problem.certificate, "method", None) != "paper"
+    return not problem.filter.given and not follows_paper(problem.certificate)
 
 
 def _zero_proof(problem: Problem, solver: Solver) -> Proof | None:
@@ -161,46 +158,6 @@ def _plainly_better(proof: Proof, others: list[Proof], baseline: Baseline | None
     return None
 
 
-def verify(source: Design | FilePath) -> Design:
-    """Read a design file and prove its bounds and proved floors again, with no solver.
-
-    If that fails, the status is "unverified".
-    """
-    with nullcontext() if isinstance(source, Design) else in_file(source), numerics():
-        claim = source if isinstance(source, Design) else Design(**read_claim(Path(source)), recorded=True)
-        if claim.status != "certified":
-            return claim
-        try:
-            if claim.filter is None:
-                raise Unverified("there is no filter")
-            if claim.problem.filter.given and claim.problem.filter != claim.filter:
-                raise Unverified("the filter differs from the one that the problem fixes")
-            check(delivered_problem(claim), claim.bounds, claim.witness)
-            if any(value > claim.bounds.get(m, -1) * (1 + ROUNDING) for m, value in claim.lower_bounds.items()):
-                raise Unverified("a recorded lower bound has no certified bound above it")
-            _verify_floors(claim)
-        except Malformed as damage:
-            raise InputError(f"{damage}. {REDO}") from None
-        except (Unverified, Infeasible, OverflowError, np.linalg.LinAlgError) as failure:
-            return Design(
-                claim.problem, "unverified", f"the proof fails: {failure}. Design it again from its problem file"
-            )
-        return claim
-
-
-def _verify_floors(claim: Design) -> None:
-    for measure, value in claim.floors.items():
-        if not 0 <= value <= claim.bounds.get(measure, -1):
-            raise Unverified(f"the floor of {measure} does not lie between 0 and a certified bound")
-        if claim.problem.filter.given:
-            raise Unverified("a given filter has no floor")
-        if measure in claim.floor_witnesses:
-            try:
-                checked_floor(claim.problem, measure, value, claim.floor_witnesses[measure])
-            except Unverified as failure:
-                raise type(failure)(f"for the floor of {measure}, {failure}") from None
-
-
 def simulate(design: Design | FilePath, *, executor: Executor | None = None, **keys: Any) -> Simulation:
     """Run plant and filter as the problem's [simulation] table says, with `keys` in place of its own.
 
@@ -219,45 +176,6 @@ def _require_stable_filter(problem: Problem) -> None:
     mode = unstable_mode(runtime.A, discrete=discrete)
     if mode is not None and unstable_mode(runtime.A, discrete=discrete, exactly=True) is not None:
         raise Infeasible(f"the given filter is unstable: it has the mode {mode_text(mode)}. Correct it, or design one")
-
-
-def _worst_cases(proof: Proof) -> dict[str, WorstCase]:
-    log.info("searching for the worst case")
-    problem, simulator = proof.problem, proof.problem.simulation
-    try:
-        first = stopped_when_late(lambda: simulator.falsify(problem, list(proof.bounds)))
-        found = first
-        with suppress(OutOfTime):
-            found = stopped_when_late(lambda: simulator.falsify_further(problem, proof.bounds, first))
-    except OutOfTime:
-        log.warning("The time ran out before a worst case was found. The certified bound stands.")
-        return {}
-    except np.linalg.LinAlgError as error:
-        log.warning("The search for a worst case failed (%s). The certified bound stands.", error)
-        return {}
-    cases = {m: _credible(found[m], bound) for m, bound in proof.bounds.items() if m in found}
-    cases = {measure: case for measure, case in cases.items() if not np.isnan(case.value)}
-    exempt = proof.problem.certificate.without_worst_case
-    if unwatched := [measure for measure in proof.bounds if measure not in cases and measure not in exempt]:
-        log.warning(
-            "%s has no worst case for %s, so nothing cross-checks that bound.",
-            proof.problem.simulation.kind,
-            ", ".join(unwatched),
-        )
-    for measure, case in cases.items():
-        if case.value > proof.bounds[measure] * (1 + ROUNDING):
-            raise SoundnessError(
-                f"{proof.problem.certificate.kind} proved {measure} <= {proof.bounds[measure]}, yet {case.value} is "
-                f"attained ({case.description}). The certificate's `analysis` or the falsifier is wrong"
-            )
-    return cases
-
-
-def _credible(case: WorstCase, bound: float) -> WorstCase:
-    """The case or, if it is an estimate that lies just above the bound, its fallback."""
-    if case.fallback is not None and bound < case.value < MISESTIMATED * bound:
-        return _credible(case.fallback, bound)
-    return case
 
 
 def _baseline(problem: Problem, solver: Solver) -> Baseline | None:

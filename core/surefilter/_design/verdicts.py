@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from surefilter._parts.certificate import Baseline
+from surefilter._parts.certificate import Baseline, follows_paper
 from surefilter._parts.problem import Problem
 from surefilter._parts.vertices import ROUNDING, rounded_entries
 
@@ -27,7 +27,7 @@ def gain_warnings(
 
 
 def _likely_cause(problem: Problem, idle: list[str], bounds: Mapping[str, float], attained: Mapping[str, float]) -> str:
-    if getattr(problem.certificate, "method", None) == "paper":
+    if follows_paper(problem.certificate):
         return "Leave out `method`, to see whether the default does better."
     if len(idle) < len(bounds):
         return "One filter serves all the measures, and may have traded this for the others."

@@ -1,5 +1,7 @@
 """A design as it reads in a terminal."""
 
+from collections.abc import Mapping
+
 from surefilter._export.record import Record
 from surefilter._files.terminal import aligned, harmless, paragraph
 from surefilter._numerics.rounding import printed
@@ -41,17 +43,14 @@ def pole_text(design: Record) -> str:
 def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
     """The header, and one row for each measure. Bounds are rounded up, and attained errors and floors down."""
     figures = [
-        ("certified", {measure: printed(bound) for measure, bound in design.bounds.items()}),
-        (
-            marked(design, "attained"),
-            {measure: printed(value, up=False) for measure, value in design.lower_bounds.items()},
-        ),
+        ("certified", _printed_each(design.bounds, up=True)),
+        (marked(design, "attained"), _printed_each(design.lower_bounds, up=False)),
+        (floor_heading(design), _printed_each(design.floors, up=False)),
     ]
-    figures.append((floor_heading(design), {m: printed(floor, up=False) for m, floor in design.floors.items()}))
     for heading, values in explanation.estimates.items():
         figures.append((heading, {measure: f"{value:.3g}" for measure, value in values.items()}))
     if design.baseline:
-        figures.append((baseline_heading(design), {m: printed(bound) for m, bound in design.baseline.bounds.items()}))
+        figures.append((baseline_heading(design), _printed_each(design.baseline.bounds, up=True)))
 
     measures = ("measure", {measure: measure for measure in design.bounds})
     if explanation.quantities:
@@ -63,6 +62,10 @@ def bounds_table(design: Record, explanation: Explanation) -> list[list[str]]:
     columns = [(heading, cells) for heading, cells in columns if cells]
     rows = [[cells.get(measure, "-") for _, cells in columns] for measure in design.bounds]
     return [[harmless(cell) for cell in row] for row in [[heading for heading, _ in columns], *rows]]
+
+
+def _printed_each(values: Mapping[str, float], *, up: bool) -> dict[str, str]:
+    return {measure: printed(value, up=up) for measure, value in values.items()}
 
 
 def filter_sizes(design: Record) -> str:

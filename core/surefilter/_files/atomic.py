@@ -11,6 +11,10 @@ from surefilter._errors import InputError
 from surefilter._types import FilePath
 
 
+def unwritable(path: FilePath, error: OSError) -> InputError:
+    return InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(path))
+
+
 def require_writable(path: FilePath, *inputs: FilePath) -> None:
     """Refuse, before any work, a path that cannot be written or that is one of the `inputs`."""
     path = Path(path)
@@ -24,7 +28,7 @@ def require_writable(path: FilePath, *inputs: FilePath) -> None:
         if any(path.resolve() == Path(source).resolve() for source in inputs):
             raise InputError("this would overwrite another file of this command. Choose another path", file=str(path))
     except OSError as error:
-        raise InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(path)) from None
+        raise unwritable(path, error) from None
 
 
 @contextmanager
@@ -41,7 +45,7 @@ def replacing(path: FilePath) -> Iterator[Path]:
             shutil.copymode(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InputError(f"it cannot be written ({error.strerror}). Choose another path", file=str(path)) from None
+        raise unwritable(path, error) from None
     finally:
         with suppress(OSError):
             scratch.unlink()

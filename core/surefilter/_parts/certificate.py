@@ -139,3 +139,8 @@ class Certificate(Part, ABC):
     def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
         """What the summary and the report add to these bounds. It is never stored, but made afresh from the proof."""
         return Explanation()
+
+
+def follows_paper(certificate: Certificate) -> bool:
+    """Whether it asks for a paper's own method, which the core must not improve on."""
+    return getattr(certificate, "method", None) == "paper"

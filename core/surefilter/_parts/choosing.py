@@ -11,7 +11,7 @@ import numpy as np
 
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._numerics.deadline import seconds_left
-from surefilter._parts.proof import Proof
+from surefilter._parts.proof import Proof, total_bound
 from surefilter._types import Array
 
 Attempt: TypeAlias = Callable[[], Proof]
@@ -24,10 +24,6 @@ LEAST_STRIDE = 10**0.5  # from one limit on the poles to the next
 MOST_STRIDES = 10  # from the plant's rate to the extreme pole
 CLOSE_ENOUGH = 2  # the ratio of two limits between which no milder design is sought
 LEAST_DECAY = 1e-4  # of the fastest mode. With a slower decay, a solver may take a thin margin for none
-
-
-def total_bound(proof: Proof) -> float:
-    return sum(proof.bounds.values())
 
 
 def best_design(

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from surefilter._errors import InputError, suggestion
+from surefilter._errors import InputError, did_you_mean
 from surefilter._parts.registry import rediscovered, registry
 
 
@@ -23,7 +23,7 @@ def example(name: str) -> Path:
     if found is None:
         family, slash, rest = name.partition("/")
         absence = registry().absence(family) if slash and family.isidentifier() and rest.isidentifier() else ""
-        cure = suggestion(name, examples()).partition("The choices")[0]
+        cure = did_you_mean(name, examples())
         raise InputError(
             f"there is no such file or example. {absence}{cure}`surefilter examples` lists the examples", file=name
         )

@@ -24,10 +24,10 @@ class FilterStructure(Part, ABC):
 
     def __attrs_post_init__(self) -> None:
         needed = needed_names(self)
-        for name in needed if self.given else ():
-            if getattr(self, name) is None:
-                cure = f"Give all of {', '.join(needed)} to certify a filter, or no matrix to design one"
-                raise InputError(f"this matrix is missing. {cure}", name)
+        missing = [name for name in needed if getattr(self, name) is None]
+        if missing and self.given:
+            cure = f"Give all of {', '.join(needed)} to certify a filter, or no matrix to design one"
+            raise InputError(f"this matrix is missing. {cure}", missing[0])
 
     @property
     def given(self) -> bool:

@@ -23,6 +23,10 @@ class Proof:
     witness: Mapping[str, Array]
 
 
+def total_bound(proof: Proof) -> float:
+    return sum(proof.bounds.values())
+
+
 def check(problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Proof:
     """Prove `bounds`, or raise Unverified with the first thing that does not hold."""
     if not problem.filter.given:

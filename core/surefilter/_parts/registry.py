@@ -120,8 +120,9 @@ def rediscovered() -> Registry:
         importlib.invalidate_caches()
     found = Registry()
     found.discover()
-    for heading, kinds in _current.kinds.items() if _current else ():  # keep those that came by `register`
-        found.kinds[heading] = kinds | found.kinds[heading]
+    if _current is not None:
+        for heading, kinds in _current.kinds.items():  # keep those that came by `register`
+            found.kinds[heading] = kinds | found.kinds[heading]
     _current = found
     return found
 

@@ -27,15 +27,19 @@ def locate(problem: Problem, name: str) -> tuple[str, list[Any]]:
     if key not in known:
         raise InputError(f"{parts[heading].kind} has no such key. {suggestion(key, dict.fromkeys(known))}", name)
     way: list[Any] = [key, *(int(word) - 1 if word.isdecimal() else word for word in re.findall(r"\w+", rest))]
-    try:
-        value: Any = to_plain(parts[heading])
-        for step in way if rest else ():
-            if isinstance(value, dict) and step not in value:
-                raise InputError(f"there is no '{step}' here. {suggestion(step, value)}", name)
-            value = value[len(value) if step == -1 else step]
-    except (LookupError, TypeError):
-        raise InputError("there is no such entry. Rows and columns count from 1", name) from None
+    if rest:
+        _require_entry(to_plain(parts[heading]), way, name)
     return heading, way
+
+
+def _require_entry(value: Any, way: list[Any], name: str) -> None:
+    for step in way:
+        if isinstance(value, dict) and step not in value:
+            raise InputError(f"there is no '{step}' here. {suggestion(step, value)}", name)
+        is_index = isinstance(value, list) and isinstance(step, int) and 0 <= step < len(value)
+        if not is_index and not isinstance(value, dict):
+            raise InputError("there is no such entry. Rows and columns count from 1", name)
+        value = value[step]
 
 
 def value_at(problem: Problem, name: str) -> Any:

@@ -24,7 +24,7 @@ from surefilter._numerics.rounding import printed
 from surefilter._parts.filter import matrix_names, needed_names
 from surefilter._parts.floor import Floor, checked_floor
 from surefilter._parts.problem import Problem
-from surefilter._parts.proof import Proof, check
+from surefilter._parts.proof import Proof, check, total_bound
 from surefilter._prove.checker import Malformed, check_theorem
 from surefilter._solve.ladder import OUT_OF_TIME, Ladder
 from surefilter._solve.program import Program, lowered
@@ -155,7 +155,7 @@ class Solver:
                 failures.append(failure)
         if not proofs:
             raise min(failures, key=lambda failure: isinstance(failure, Infeasible))
-        return min(proofs, key=lambda proof: sum(proof.bounds.values()))
+        return min(proofs, key=total_bound)
 
 
 def searched(problem: Problem, solver: Solver) -> Proof:

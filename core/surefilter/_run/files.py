@@ -16,7 +16,7 @@ from surefilter._parts.runtime import AnyRuntime, BandRuntime, EnclosingRuntime,
 from surefilter._run.columns import Request
 from surefilter._run.estimates import Estimates, table_of, track_of
 from surefilter._run.grids import read_grid, require_grid_output, write_grid
-from surefilter._run.plots import Track, plot_tracks
+from surefilter._run.plots import ThinnedTrack, plot_tracks
 from surefilter._run.recordings import Chunk, read_recording
 from surefilter._run.session import LiveFilter, coverage_warnings, run_recorded
 from surefilter._run.stamps import Stamps
@@ -25,7 +25,6 @@ from surefilter._types import Array
 
 log = logging.getLogger("surefilter")
 
-PLOTTED_POINTS = 20_000
 PLOTTED_SUBJECTS = 8  # that share a panel
 PANELLED_SUBJECTS = 100  # that have a panel each
 SPREADSHEET_DAYS = (36_526, 55_000)  # the years 2000 to 2050
@@ -69,7 +68,8 @@ def run_file(
                 for chunk in read_recording(data, request):
                     append(run.take(chunk))
                     log.info("%d samples", run.count)
-            count, warnings, shown = run.count, run.warnings(), run.shown
+            count, warnings = run.count, run.warnings()
+            shown = {subject: thinned.track for subject, thinned in run.shown.items()}
             if plot and len(run.filters) > len(shown):
                 log.warning("The plot shows the first %d of %d subjects.", len(shown), len(run.filters))
     if plot:
@@ -107,9 +107,8 @@ class _Run:
         self.consecutive = consecutive
         self.first_stamp = 0.0
         self.filters: dict[str, LiveFilter] = {}
-        self.shown: dict[str, Track] = {}
+        self.shown: dict[str, ThinnedTrack] = defaultdict(ThinnedTrack)
         self.most_shown = PANELLED_SUBJECTS if isinstance(runtime, EnclosingRuntime) else PLOTTED_SUBJECTS
-        self.strides: dict[str, int] = defaultdict(lambda: 1)
         self.count = self.censored = 0
         self.notes: list[str] = []
 
@@ -188,27 +187,11 @@ class _Run:
             column = f", column '{chunk.layout.header[time]}'" if error.key == "t" and time is not None else ""
             raise InputError(f"row {chunk.rows[rows[error.row]]}{column}: {error.message}") from None
         if subject in self.shown or len(self.shown) < self.most_shown:
-            self.keep_for_plot(subject, track_of(estimates))
+            self.shown[subject].extend(track_of(estimates))
         return estimates
-
-    def keep_for_plot(self, subject: str, track: Track) -> None:
-        """Every n-th estimate, where n doubles whenever there are too many."""
-        parts = [self.shown[subject]] if subject in self.shown else []
-        parts.append(_joined([track], self.strides[subject]))
-        thinning = 2 if sum(len(part.t) for part in parts) > PLOTTED_POINTS else 1
-        self.shown[subject] = _joined(parts, thinning)
-        self.strides[subject] *= thinning
 
     def warnings(self) -> list[str]:
         warnings = list(self.notes)
         if self.censored and not isinstance(self.runtime, EnclosingRuntime):  # which takes a limit for what it is
             warnings.append(f"In {self.censored} samples a value under a detection limit was taken as half the limit.")
         return warnings + coverage_warnings(list(self.filters.values()))
-
-
-def _joined(parts: list[Track], stride: int) -> Track:
-    t, z, covered = (
-        np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
-    )
-    columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
-    return Track(t, z, covered, columns, parts[0].legend)

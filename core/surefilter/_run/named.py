@@ -10,12 +10,12 @@ from surefilter._parts.runtime import TimeRuntime
 from surefilter._run import headings
 from surefilter._run.frames import Frame, frame_of, row_of
 from surefilter._run.numbers import floats
+from surefilter._run.timing import UNITS
 from surefilter._types import Array
 
 Columns = Sequence[tuple[str, Array]]
 
 NEVER_READINGS = ("t", "time", "timestamp", "datetime")  # even in a frame that goes by position
-_NUMPY_UNITS = {"min": "m", "d": "D"}
 
 
 def reading_names(runtime: TimeRuntime) -> Sequence[str]:
@@ -96,8 +96,7 @@ def _in_model_units(label: str, times: Array, seconds: float) -> Array:
     unit = headings.time_unit(headings.time_name_and_unit(label)[1])
     if unit is None or times.dtype.kind not in "iuf":
         return times
-    length: Any = np.timedelta64(1, _NUMPY_UNITS.get(unit, unit))  # type: ignore[call-overload]
-    return times * float(length / np.timedelta64(1, "s") / seconds)
+    return times * (UNITS[unit][1] / seconds)
 
 
 def _signals(runtime: TimeRuntime, columns: Columns, names: Sequence[str], key: str) -> Array:

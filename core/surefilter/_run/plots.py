@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 
 PANEL_INCHES = 1.3
+PLOTTED_POINTS = 20_000
 WIDEST_SHOWN, NARROWEST_TIMES = 0.5, 5  # of a band: times the span of the estimates, plus times its narrowest
 
 
@@ -40,6 +41,32 @@ class Track(NamedTuple):
     covered: Array
     columns: Mapping[str, Array]
     legend: Legend
+
+
+class ThinnedTrack:
+    """Every n-th estimate of a recording that comes in pieces, where n doubles whenever there are too many."""
+
+    def __init__(self) -> None:
+        self._parts: list[Track] = []
+        self._stride = 1
+
+    @property
+    def track(self) -> Track:
+        return _joined(self._parts, 1)
+
+    def extend(self, piece: Track) -> None:
+        parts = [*self._parts, _joined([piece], self._stride)]
+        thinning = 2 if sum(len(part.t) for part in parts) > PLOTTED_POINTS else 1
+        self._parts = [_joined(parts, thinning)]
+        self._stride *= thinning
+
+
+def _joined(parts: list[Track], stride: int) -> Track:
+    t, z, covered = (
+        np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
+    )
+    columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
+    return Track(t, z, covered, columns, parts[0].legend)
 
 
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:

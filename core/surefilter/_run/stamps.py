@@ -11,13 +11,13 @@ from surefilter._files.cells import BadCell, Numbers, is_missing, is_number, tex
 from surefilter._files.dates import Dates, clock_nanoseconds, has_no_date, nanoseconds
 from surefilter._files.tables import Digits, as_text
 from surefilter._run.columns import Channel, Layout, Request
+from surefilter._run.timing import NO_TIME
 from surefilter._types import Array
 
 Cells = Mapping[int, Any]  # for each place, an array or a sequence of cells
 
 DAY = 86_400 * 10**9  # in nanoseconds
 _EXACT = decimal.Context(prec=24, Emin=-308, Emax=308, traps=[])
-_NO_TIME = "the time is missing or not finite. Fill it in, or delete the row"
 
 
 @attrs.frozen(eq=False)
@@ -96,7 +96,7 @@ class StampReader:
             self.origin = exact[0] if self.origin is None else self.origin
             values, elapsed = exact.astype(float), (exact - self.origin).astype(float)
         if not np.isfinite(values).all():
-            raise BadCell(_NO_TIME, int(np.isfinite(values).argmin()))
+            raise BadCell(NO_TIME, int(np.isfinite(values).argmin()))
         return Stamps(values, Digits(written), elapsed, self.request.stamp_unit or self.layout.stamp_unit)
 
     def digits(self, column: Any, place: int) -> list[str]:
@@ -108,7 +108,7 @@ class StampReader:
         if limits.any():
             raise BadCell("this is not a time. Correct it", int(limits.argmax()))
         if np.isnan(values).any():
-            raise BadCell(_NO_TIME, int(np.isnan(values).argmax()))
+            raise BadCell(NO_TIME, int(np.isnan(values).argmax()))
         return self.numbers[place].digits(column)
 
     def clock_times(self, cells: Cells) -> list[int]:
@@ -141,7 +141,7 @@ class StampReader:
         """NumPy's dates and durations."""
         column = self.own(cells)
         if np.isnat(column).any():
-            raise BadCell(_NO_TIME, int(np.isnat(column).argmax()))
+            raise BadCell(NO_TIME, int(np.isnat(column).argmax()))
         if np.datetime_data(column.dtype)[0] in ("ps", "fs", "as", "generic") or column.dtype in ("m8[Y]", "m8[M]"):
             raise BadCell(f"times of type {column.dtype} cannot be read. Save them in seconds or nanoseconds")
         if column.dtype.kind == "m":

@@ -21,6 +21,7 @@ DRIFT = 0.01  # of the time elapsed; the oscillator inside a microcontroller is 
 NOTICED_DRIFT = 1e-4  # a crystal keeps time better than this
 LATE = 0.75  # of a period; a stamp is more often late than early, so only a longer delay means an absent sample
 PAUSE = 100  # periods, beyond which a gap says nothing of the rate
+NO_TIME = "the time is missing or not finite. Fill it in, or delete the row"
 UNITS = {
     "ns": ("nanosecond", 1e-9),
     "us": ("microsecond", 1e-6),
@@ -117,8 +118,7 @@ class Timekeeper:
             elapsed = elapsed if given.dtype.kind == "f" else elapsed / np.timedelta64(1, "s") / self.seconds
             gaps = np.diff(elapsed, prepend=self.latest or 0.0)
         if not np.isfinite(gaps).all():
-            message = "the time is missing or not finite. Fill it in, or delete the row"
-            raise BadSample(message, "t", np.isfinite(gaps).argmin())
+            raise BadSample(NO_TIME, "t", np.isfinite(gaps).argmin())
         consecutive = recorded is not None and recorded.consecutive
         refused = gaps < 0
         if recorded is None and self.latest is not None:

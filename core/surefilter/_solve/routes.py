@@ -27,15 +27,13 @@ def require_known(name: str) -> None:
 def routes(name: str, program: Program) -> list[tuple[str, Backend]]:
     """The solvers to try, in order. A solver that the user names works alone."""
     if name == "auto":
-        return [(choice, partial(_with_few_blocks, partial(_cheapest, rank))) for rank, choice in _RANKS]
+        first, second = (partial(_with_few_blocks, partial(_cheapest, rank)) for rank in (0, 1))
+        return [("the first choice of solver", first), ("the second choice of solver", second)]
     if name == "clarabel":
         require_memory(40 * float(np.sum(_clique_entries(program) ** 2)), "these blocks with Clarabel")
     if name == "picos":
         require_memory(32 * len(program.F) * len(program.c), "these blocks with PICOS")
     return [(name, partial(_solve, name))]
-
-
-_RANKS = list(enumerate(["the first choice of solver", "the second choice of solver"]))
 
 
 def _backend(name: str) -> Backend:

@@ -8,7 +8,7 @@ import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from contextlib import closing
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -63,7 +63,7 @@ class Sweep:
 
     def save(self, path: FilePath) -> None:
         """Write the rows as CSV."""
-        attained = [name for m in self.measures if any((name := f"attained_{m}") in row for row in self.rows)]
+        attained = [f"attained_{m}" for m in self.measures if any(f"attained_{m}" in row for row in self.rows)]
         names = [*self.keys, "status", *self.measures, *attained, "reason"]
         write_table(path, {name: [row.get(name) for row in self.rows] for name in names})
 
@@ -131,14 +131,17 @@ def _points(problem: Problem, grid: Mapping[str, Iterable[float]]) -> list[dict[
     if not axes or not 0 < math.prod(map(len, axes.values())) <= _limits.SWEEP_POINTS:
         raise InputError(f"a sweep has 1 to {_limits.SWEEP_POINTS:,} points. Change the counts", "grid")
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    for point in points:
-        try:
-            with_settings(problem, point)
-            return points
-        except InputError:
-            if point is points[-1]:  # no point is valid, so the mistake is in the request
-                raise
+    _require_a_valid_point(problem, points)
     return points
+
+
+def _require_a_valid_point(problem: Problem, points: list[dict[str, float]]) -> None:
+    """If there is none, the mistake is in the request, and the last point's error tells it."""
+    for point in points[:-1]:
+        with suppress(InputError):
+            with_settings(problem, point)
+            return
+    with_settings(problem, points[-1])
 
 
 def _outcome(problem: Problem, point: Mapping[str, float], solver: str, falsify: bool) -> dict[str, Any]:

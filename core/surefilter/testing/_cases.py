@@ -4,8 +4,9 @@ import json
 from functools import cache
 from pathlib import Path
 
-from surefilter._design.pipeline import design, verify
+from surefilter._design.pipeline import design
 from surefilter._design.result import Design
+from surefilter._design.verifying import verify
 
 NEAR_FLOOR = 0.98
 

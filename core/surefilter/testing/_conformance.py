@@ -15,8 +15,10 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, given, seed, settings
 from hypothesis.strategies import SearchStrategy
 
-from surefilter._design.pipeline import ROUNDING, design, simulate, verify
+from surefilter._design.falsifying import ROUNDING
+from surefilter._design.pipeline import design, simulate
 from surefilter._design.result import Design, runtime_of
+from surefilter._design.verifying import verify
 from surefilter._errors import Infeasible, InputError, Unverified
 from surefilter._numerics.quiet import numerics
 from surefilter._parts.problem import Problem, to_document

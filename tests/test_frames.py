@@ -112,6 +112,14 @@ def test_a_frame_that_does_not_fit_is_refused(two, library, columns, words):
         two.run(library.DataFrame(columns))
 
 
+def test_a_column_in_another_unit_is_told_of(library):
+    columns = {"t": CELL["t"], "V (V)": CELL["V"], "T": CELL["T"], "I": CELL["I"]}
+    assert not any("taken as they are" in text for text in counting().run(library.DataFrame(columns)).warnings)
+    columns["V (counts)"] = columns.pop("V (V)")
+    told = "The column 'V (counts)' is in counts, and the model's V in V. Its numbers are taken as they are."
+    assert told in counting().run(library.DataFrame(columns)).warnings
+
+
 def test_headings_may_have_units_as_in_a_file(library):
     columns = {"Time (ms)": [0, 500, 1000], "V [V]": CELL["V"], "T (degC)": CELL["T"], "i": CELL["I"]}
     estimates = counting().run(library.DataFrame(columns))

@@ -301,6 +301,14 @@ def test_a_column_in_a_multiple_of_the_models_unit_must_be_converted(tmp_path, h
     assert next(recordings.read_recording(tmp_path / "in.csv", converted)).u.item() == 1.5
 
 
+def test_milli_is_not_mega():
+    request = Request(measurements=1, names=SignalNames(readings=["power"], units={"power": "mW"}))
+    assert request.layout(["t", "Power (mW)"]).notes == request.layout(["t", "power (mw)"]).notes == []
+    for heading in ("Power (MW)", "power_MW"):
+        with pytest.raises(sf.InputError, match="is in MW"):
+            request.layout(["t", heading])
+
+
 def test_parquet(run, monkeypatch):
     pyarrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     monkeypatch.setattr(recordings, "CHUNK", 3)

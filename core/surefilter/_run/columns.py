@@ -240,10 +240,10 @@ class _Search:
         unit = headings.name_and_unit(heading, wanted)[1] or self.units.get(place, "").strip("()[] ")
         if not wanted or not unit or headings.is_same_unit(unit, wanted):
             return
-        mismatch = f"column {shown(heading)} is in {unit}, and the model's {name} in {wanted}"
+        mismatch = headings.mismatch(heading, unit, name, wanted)
         if headings.is_multiple(unit, wanted) and not chosen:
             raise InputError(f"{mismatch}. Convert it, as in {option} '`{heading}` * FACTOR'", option)
-        self.notes.append(f"The {mismatch}. Its numbers are taken as they are.")
+        self.notes.append(f"The {mismatch}. {headings.TAKEN_AS_THEY_ARE}")
 
     def with_time(self, layout: Layout) -> Layout:
         given = self.request.time

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 
+from surefilter._errors import shown
 from surefilter._files.cells import text_of
 
 LONGEST = 200  # characters of a heading that is worth taking apart
 
+TAKEN_AS_THEY_ARE = "Its numbers are taken as they are."
 _TIME_UNITS = {
     "ns": "ns nsec nanosecond nanoseconds",
     "us": "us \N{GREEK SMALL LETTER MU}s usec \N{GREEK SMALL LETTER MU}sec microsecond microseconds",
@@ -24,6 +26,7 @@ _TIME_NAMES = (
     *("t", "time", "timestamp", "datetime", "testtime", "elapsedtime", "timeelapsed", "elapsed", "totaltime"),
     *("xvalue", "xaxis", "zeit", "temps", "tiempo", "seconds", "millis", "micros", "unixtime", "date"),
 )
+_MILLI_OR_MEGA = re.compile("([mM])(W|Wh|VA|V|A|Hz|Pa|J|N|Nm|[oO]hm|\N{GREEK CAPITAL LETTER OMEGA})")
 _BRACKETED = re.compile(r"(.+?) ?[(\[{] ?([^()\[\]{}]*?) ?[)\]}]")
 _AFTER_SLASH = re.compile(r"(.+?)(?: ?/ ?| in )([^\d\s/_]{1,4})")
 _SUFFIXED = re.compile(r"(.+)[_ ]([^\d\s_]+)")
@@ -52,13 +55,25 @@ def _symbol(unit: str) -> str:
 
 
 def is_same_unit(one: str, other: str) -> bool:
-    return _symbol(one) == _symbol(other)
+    return _symbol(one) == _symbol(other) and not _are_milli_and_mega(one, other)
+
+
+def _are_milli_and_mega(one: str, other: str) -> bool:
+    """As mW and MW are. Otherwise letter case does not count, since loggers write V as v."""
+    matches = (_MILLI_OR_MEGA.fullmatch(unicodedata.normalize("NFKC", unit).strip("()[] ")) for unit in (one, other))
+    return {match[1] for match in matches if match} == {"m", "M"}
 
 
 def is_multiple(one: str, other: str) -> bool:
     """As mV is of V."""
+    if _symbol(one) == _symbol(other):
+        return _are_milli_and_mega(one, other)
     shorter, longer = sorted((_symbol(one), _symbol(other)), key=len)
     return bool(shorter) and longer[1:] == shorter and longer.startswith(_PREFIXES)
+
+
+def mismatch(heading: str, unit: str, name: str, wanted: str) -> str:
+    return f"column {shown(heading)} is in {unit}, and the model's {name} in {wanted}"
 
 
 def time_unit(unit: str) -> str | None:

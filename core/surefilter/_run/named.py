@@ -41,12 +41,13 @@ def as_one_row(sample: Any) -> Any:
     return row_of(sample) or [sample]
 
 
-def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any, seconds: float) -> tuple[Any, Any, Any]:
+def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any, seconds: float) -> tuple[Any, Any, Any, list[str]]:
     """y, t and u with a column for each signal, in the filter's order. A dict or a frame `y` may hold all three.
 
-    `seconds` is the length of the model's unit of time.
+    `seconds` is the length of the model's unit of time. The fourth result tells of columns in other units.
     """
     readings, inputs = reading_names(runtime), input_names(runtime)
+    notes = []
     if isinstance(y, Mapping):
         t = y.get("t") if t is None else t
         u = y if u is None and runtime.inputs else u
@@ -57,13 +58,16 @@ def by_position(runtime: TimeRuntime, y: Any, t: Any, u: Any, seconds: float) ->
         if u is None and _named(runtime, columns, inputs, "u"):
             u = frame
         y = _signals(runtime, columns, readings, "y")
+        notes += _other_units(runtime, columns, readings, "y")
     if isinstance(u, Mapping):
         u = _picked(u, inputs, "u")
     elif frame := frame_of(u):
-        u = _signals(runtime, _split(runtime, frame, seconds)[1], inputs, "u")
+        _, columns = _split(runtime, frame, seconds)
+        u = _signals(runtime, columns, inputs, "u")
+        notes += _other_units(runtime, columns, inputs, "u")
     if (frame := frame_of(t)) and len(frame.columns) == 1:
         t = _in_model_units(*frame.columns[0], seconds)
-    return y, floats(t, "t") if np.ma.is_masked(t) else t, u
+    return y, floats(t, "t") if np.ma.is_masked(t) else t, u, notes
 
 
 def _split(runtime: TimeRuntime, frame: Frame, seconds: float) -> tuple[Array | None, Columns]:
@@ -137,6 +141,19 @@ def _place(runtime: TimeRuntime, columns: Columns, name: str, key: str) -> int |
     if headings.is_multiple(parts[places[0]][1], wanted):
         raise InputError(f"the column '{labels[places[0]]}' is not in {wanted}. Convert it, and call it {name}", key)
     return places[0]
+
+
+def _other_units(runtime: TimeRuntime, columns: Columns, names: Sequence[str], key: str) -> list[str]:
+    notes = []
+    for name in names:
+        wanted = runtime.signal_names.units.get(name)
+        if not wanted or (place := _place(runtime, columns, name, key)) is None:
+            continue
+        label = columns[place][0]
+        unit = headings.name_and_unit(label, wanted)[1]
+        if unit and not headings.is_same_unit(unit, wanted):
+            notes.append(f"The {headings.mismatch(label, unit, name, wanted)}. {headings.TAKEN_AS_THEY_ARE}")
+    return notes
 
 
 def _picked(table: Mapping[str, Any], names: Sequence[str], key: str) -> Array:

@@ -32,7 +32,7 @@ class Scanner:
         if not np.isfinite(z).all():
             raise InputError("the estimate overflows. Check the readings' size", "y")
         # A site depends on all that lie above it and to its left.
-        missing = np.isnan(y).any(axis=2)
+        missing = np.asarray(np.isnan(y).any(axis=2))
         reached = np.logical_or.accumulate(np.logical_or.accumulate(missing, axis=1), axis=0)
         if self._reached is None:
             self._offset = _is_offset(y)

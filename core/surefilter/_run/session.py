@@ -45,6 +45,7 @@ class LiveFilter:
         self._feeder = _feeder(runtime, bounds, xhat0)
         self._doubts: Counter[str] = Counter()
         self._remarks: Counter[str] = Counter()
+        self._notes: dict[str, None] = {}  # of the columns of frames, each once and in order
         self._rows = self._uncovered = 0
         self.covered = True
         """Whether the guarantee covers the latest estimate."""
@@ -60,7 +61,8 @@ class LiveFilter:
         """Take the next samples, one in each row. Bad ones raise InputError and leave the filter as it was."""
         origin = Origin.of(y)
         if isinstance(self._runtime, TimeRuntime):
-            y, t, u = by_position(self._runtime, y, t, u, self._clock.seconds)
+            y, t, u, notes = by_position(self._runtime, y, t, u, self._clock.seconds)
+            self._notes |= dict.fromkeys(notes)
         try:
             return attrs.evolve(self._run(y, t, u, None), origin=origin)
         except BadSample as error:
@@ -121,7 +123,7 @@ def run_recorded(live: LiveFilter, y: Array, t: Recorded, u: Array | None, censo
 def coverage_warnings(filters: Sequence[LiveFilter]) -> list[str]:
     doubts = sum((live._doubts for live in filters), Counter[str]())
     rows, uncovered = sum(live._rows for live in filters), sum(live._uncovered for live in filters)
-    warnings = list(filters[0]._runtime.notes)
+    warnings = [*filters[0]._runtime.notes, *filters[0]._notes]
     remarks = sum((live._remarks for live in filters), Counter[str]())
     warnings += [f"At {count} of {rows} samples, {remark}." for remark, count in sorted(remarks.items())]
     error = max((live._clock.rate_error for live in filters), key=abs)

@@ -113,7 +113,7 @@ def test_a_frame_that_does_not_fit_is_refused(two, library, columns, words):
 
 
 def test_a_column_in_another_unit_is_told_of(library):
-    columns = {"t": CELL["t"], "V (V)": CELL["V"], "T": CELL["T"], "I": CELL["I"]}
+    columns = {"V (V)": CELL["V"], "T": CELL["T"], "I": CELL["I"]}
     assert not any("taken as they are" in text for text in counting().run(library.DataFrame(columns)).warnings)
     columns["V (counts)"] = columns.pop("V (V)")
     told = "The column 'V (counts)' is in counts, and the model's V in V. Its numbers are taken as they are."

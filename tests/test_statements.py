@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import surefilter as sf
+from surefilter._run.plots import Legend, ThinnedTrack, Track
 from surefilter.lmi import exact
 from surefilter.lti import FullOrder, Hinf, Observer, StateSpace
-from surefilter.plugin import Certificate, Hull, Infeasible, Interval, Unverified, number, table
+from surefilter.plugin import Baseline, Certificate, Hull, Infeasible, Interval, Unverified, number, table
 
 STATIC = StateSpace(A=0, B=1, C=1, L=1, dt=1)
 PASS_THROUGH = FullOrder(Af=0, Bf=0, Cf=0, Df=1)  # its worst gain is the sensor's error
@@ -140,3 +141,29 @@ def test_the_summary_gives_the_fastest_pole_of_a_continuous_filter_only(designed
     assert f"Its fastest pole is at {pole:.3g} rad" in repr(design)
     assert f"Its fastest pole is at {pole:.3g} rad" in design._repr_html_()
     assert "pole" not in repr(designed("lti/hinf_discrete"))
+
+
+@pytest.mark.parametrize(("share", "warns"), [(0.5, False), (0.05, True), (0, True)])
+def test_a_bound_far_above_the_attained_error_is_pointed_out(designed, share, warns):
+    design = designed("lti/kalman")
+    case = attrs.evolve(design.worst_cases["h2"], value=share * design.bounds["h2"])
+    warnings = attrs.evolve(design, worst_cases={"h2": case}).warnings
+    assert any("For h2, the bound is over 10 times" in warning for warning in warnings) == warns
+
+
+def test_a_gap_between_two_negligible_figures_is_not_pointed_out(designed):
+    design = designed("lti/kalman")
+    case = attrs.evolve(design.worst_cases["h2"], value=0)
+    assert not attrs.evolve(
+        design, worst_cases={"h2": case}, baseline=Baseline("estimating zero", {"h2": 1e4})
+    ).warnings
+
+
+@pytest.mark.parametrize("lone", [0, 12_345, 99_999])
+def test_a_thinned_plot_keeps_a_lone_sample_that_is_not_covered(lone):
+    thinned = ThinnedTrack()
+    for t in np.split(np.arange(100_000), [0, 30_001, 30_002, 77_777]):
+        thinned.extend(Track(t, t[:, None], t != lone, {}, Legend()))
+    track = thinned.track
+    assert len(track.t) == len(track.covered) < 50_000
+    assert track.t[~track.covered] == pytest.approx([lone], abs=8)

@@ -12,7 +12,7 @@ import attrs
 import numpy as np
 
 from surefilter._design.design_file import design_text
-from surefilter._design.verdicts import floor_claim, gain_warnings, rounding_warnings
+from surefilter._design.verdicts import floor_claim, gain_warnings, gap_warnings, rounding_warnings
 from surefilter._errors import InputError, suggestion, under
 from surefilter._export.c_header import c_header
 from surefilter._export.models import control_model, scipy_model, write_mat
@@ -186,11 +186,12 @@ class Design:
 
     @cached_property
     def _comparisons(self) -> list[str]:
+        gaps = list(gap_warnings(self.bounds, self.lower_bounds, self.baseline))
         if self.filter is None or self.baseline is None:
-            return []
+            return gaps
         given = self.problem.filter.given
         with numerics():
-            return list(gain_warnings(self._delivered, self.bounds, self.lower_bounds, self.baseline, given=given))
+            return [*gain_warnings(self._delivered, self.bounds, self.lower_bounds, self.baseline, given=given), *gaps]
 
     @cached_property
     def _fastest_pole(self) -> float | None:

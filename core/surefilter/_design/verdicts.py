@@ -8,6 +8,8 @@ from surefilter._parts.vertices import ROUNDING, rounded_entries
 
 BUYS_NOTHING = 0.99  # of the baseline
 LOOSE = 0.9  # of a bound: an attained error below this leaves room for the theorem to be at fault
+WIDE_GAP = 10  # times the attained error. A cautious theorem often explains a smaller gap
+NEGLIGIBLE = 1e-3  # of the baseline. Below it a bound only tells where the search stopped
 
 
 def gain_warnings(
@@ -39,6 +41,23 @@ def _likely_cause(problem: Problem, idle: list[str], bounds: Mapping[str, float]
         "The search found no use for the readings: they may be too noisy, or not see what is estimated, or the "
         "uncertainty may be too wide for any one filter."
     )
+
+
+def gap_warnings(
+    bounds: Mapping[str, float], attained: Mapping[str, float], baseline: Baseline | None
+) -> Iterator[str]:
+    """Where the true worst case is known only within a wide range."""
+    unfiltered = baseline.bounds if baseline else {}
+    wide = [
+        measure
+        for measure, bound in bounds.items()
+        if bound > WIDE_GAP * attained.get(measure, bound) and bound > NEGLIGIBLE * unfiltered.get(measure, 0)
+    ]
+    if wide:
+        yield (
+            f"For {', '.join(wide)}, the bound is over {WIDE_GAP} times the largest error that was found. It holds, "
+            "but the true worst case may be far lower: the theorem may be cautious here, or the search weak."
+        )
 
 
 def floor_claim(binds: str, proved: Mapping[str, bool]) -> str:

@@ -62,11 +62,11 @@ class ThinnedTrack:
 
 
 def _joined(parts: list[Track], stride: int) -> Track:
-    t, z, covered = (
-        np.concatenate([getattr(part, name) for part in parts])[::stride] for name in ("t", "z", "covered")
-    )
+    """Every `stride`-th sample. It counts as covered only if those that it stands for all are."""
+    t, z, covered = (np.concatenate([getattr(part, name) for part in parts]) for name in ("t", "z", "covered"))
+    covered = np.logical_and.reduceat(covered, np.arange(0, len(t), stride))
     columns = {name: np.concatenate([part.columns[name] for part in parts])[::stride] for name in parts[0].columns}
-    return Track(t, z, covered, columns, parts[0].legend)
+    return Track(t[::stride], z[::stride], covered, columns, parts[0].legend)
 
 
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:

@@ -82,7 +82,7 @@ class Ladder(Generic[Result]):
         if self.saw_no_margin and self.best is None and self.inside is None:
             raise Infeasible(
                 "this sufficient condition has no solution: its best normalised margin is not "
-                "positive. That does not prove that no filter exists"
+                "clearly positive. That does not prove that no filter exists"
             )
         if self.inside is not None and not self.is_within(2 * BACK_OFF[-1]):
             self.offer(self.inside)

@@ -1,6 +1,7 @@
 """What mean-square stability alone tells of whether there is a certificate."""
 
 from surefilter.plugin import Infeasible, Problem, hidden_mode, mode_text, spectral_radius
+from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._stability import mean_square_radius
 from surefilter_networked_quant._stamped import Stamped, is_observer, observer_applies
 
@@ -13,21 +14,29 @@ def exists(problem: Problem) -> bool:
     """
     plant, f = problem.plant, problem.filter
     radius = mean_square_radius(plant.A, plant.E)
-    with_observer = is_observer(f) and observer_applies(problem)
-    if radius >= 1 and not with_observer:
-        raise Infeasible(_unstable_plant(problem, radius))
-    if radius >= 1:
+    evidence = _instability(plant, radius)
+    if evidence and is_observer(f) and observer_applies(problem):
         _require_trackable(problem)
-    if isinstance(f, Stamped) and f.given:
-        return _is_stable(problem, f)
-    return radius < 1
+        return f.given and _is_stable(problem)
+    if evidence:
+        raise Infeasible(_unstable_plant(problem, evidence))
+    if isinstance(f, Stamped) and f.given and not _is_stable(problem):
+        return False
+    return radius is not None
 
 
-def _unstable_plant(problem: Problem, radius: float) -> str:
+def _instability(plant: Stochastic, radius: float | None) -> str:
+    """What shows that the plant is not mean-square stable, or "" if nothing does."""
+    if plant.E.any() and radius is not None and radius >= 1:
+        return f"A (x) A + E (x) E has the spectral radius {radius:.4g}"
+    if (without_noise := spectral_radius(plant.A)) >= 1:
+        return f"A has the spectral radius {without_noise:.4g}"
+    return ""
+
+
+def _unstable_plant(problem: Problem, evidence: str) -> str:
     """Another filter may still track such a plant, so this speaks only of the one that was asked for."""
-    evidence, cure = f"A has the spectral radius {radius**0.5:.4g}", "Stabilise the plant"
-    if problem.plant.E.any():
-        evidence, cure = f"A (x) A + E (x) E has the spectral radius {radius:.4g}", f"{cure}, or reduce E"
+    cure = "Stabilise the plant, or reduce E" if problem.plant.E.any() else "Stabilise the plant"
     if not observer_applies(problem):
         return (
             f"no certificate of this family can exist: it needs a mean-square stable plant, and {evidence}. {cure}. "
@@ -59,9 +68,9 @@ def _require_trackable(problem: Problem) -> None:
         )
 
 
-def _is_stable(problem: Problem, f: Stamped) -> bool:
-    """A single state's matrix may be unstable: what counts is the mean square over the chain."""
-    radius = f.runtime(problem).radius
+def _is_stable(problem: Problem) -> bool:
+    """Whether the given stamped filter is known to be. A single state's matrix need not be: the mean square counts."""
+    radius = problem.filter.runtime(problem).radius
     if radius is not None and radius >= 1:
         raise Infeasible(
             f"the given filter is not mean-square stable over this link: its mean square is multiplied by "

@@ -7,14 +7,15 @@ import numpy as np
 from surefilter.plugin import Array, spectral_radius
 
 DENSE = 144  # entries of the moments, up to which the map's whole matrix is formed
+WATCHED_STEPS = 1000  # over which a moment's growth is measured, after as many in which it settles
+ROUNDING = 1e-12  # of that growth
 
 
-def mean_square_radius(A: Array, E: Array) -> float:
-    """That of x+ = (A + E w) x: the spectral radius of A (x) A + E (x) E."""
+def mean_square_radius(A: Array, E: Array) -> float | None:
+    """That of x+ = (A + E w) x: the spectral radius of A (x) A + E (x) E. None if it is not found."""
     if not E.any():
         return spectral_radius(A) ** 2
-    radius = _radius(lambda S: A @ S @ A.T + E @ S @ E.T, np.eye(len(A)))
-    return spectral_radius(A) ** 2 if radius is None else radius  # a lower bound, so "infeasible" stays true
+    return _radius(lambda S: A @ S @ A.T + E @ S @ E.T, np.eye(len(A)))
 
 
 def jump_radius(chances: Array, A: Array) -> float | None:
@@ -26,7 +27,33 @@ def jump_radius(chances: Array, A: Array) -> float | None:
 
 
 def _radius(step: Callable[[Array], Array], identity: Array) -> float | None:
-    """Of a map that keeps moments positive, so that its radius is its rightmost eigenvalue."""
+    """Of a map that keeps moments positive, so that its radius is its rightmost eigenvalue.
+
+    Rounding scatters a repeated eigenvalue: for a cascade of 14 equal lags, 0.64 is computed as 1.07. So a radius of 1
+    or more is believed only if a moment is seen to grow at about that rate.
+    """
+    radius = _rightmost_eigenvalue(step, identity)
+    if radius is None or radius < 1:
+        return radius
+    is_seen = abs(_growth(step, identity) - radius) <= (radius - 1) / 2 + ROUNDING
+    return radius if is_seen else None
+
+
+def _growth(step: Callable[[Array], Array], moment: Array) -> float:
+    """The geometric mean of the factors by which the map multiplies the moment's size, once it has settled."""
+    factors = []
+    for _ in range(2 * WATCHED_STEPS):
+        moment = step(moment)
+        factor = np.abs(moment).max()
+        if factor == 0:
+            return 0.0
+        moment = moment / factor
+        factors.append(factor)
+    return float(np.exp(np.log(factors[WATCHED_STEPS:]).mean()))
+
+
+def _rightmost_eigenvalue(step: Callable[[Array], Array], identity: Array) -> float | None:
+    """Its size, or None if the iteration for a large map fails."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
     def flat_step(moment: Array) -> Array:

@@ -106,7 +106,7 @@ class Stamped(FilterStructure):
 
 
 def is_observer(f: FilterStructure) -> bool:
-    """Of a filter whose matrices are given."""
+    """Of a filter whose matrices are given. One that is still to be designed becomes one if `observer_applies`."""
     return isinstance(f, Stamped) and f.Af is None
 
 

@@ -1,0 +1,42 @@
+"""It is said that a certificate exists, or that none can, only where that is so."""
+
+import numpy as np
+import pytest
+from scipy.linalg import companion
+
+import surefilter as sf
+from surefilter.plugin import Infeasible
+from surefilter_networked_quant import Channel, Stamped, Stochastic, _stability
+from surefilter_networked_quant._existence import exists
+
+REPEATED_POLE = companion(np.poly([0.997] * 4))
+CASCADE = 0.8 * np.eye(14) + np.eye(14, k=1)
+
+
+def plant(A, noise=0):
+    identity = np.eye(len(A))
+    return Stochastic(A=A, E=noise * identity, B=identity[:, -1:], C=identity[:1], L=identity[:1])
+
+
+@pytest.mark.parametrize("A", [REPEATED_POLE, CASCADE])
+def test_a_repeated_stable_pole_is_left_to_the_solver(A):
+    """With E = e I, the radius is that of A squared, plus e^2."""
+    assert not exists(sf.Problem(plant(A, noise=0.01)))
+
+
+def test_a_filter_with_a_repeated_stable_pole_is_left_to_the_solver():
+    given = Stamped(Af=[REPEATED_POLE] * 2, Bf=np.zeros((2, 4, 1)), Cf=np.zeros((2, 1, 4)))
+    assert not exists(sf.Problem(plant([[0.5]]), Channel(loss_probability=0.1), given))
+
+
+@pytest.mark.parametrize(("A", "noise"), [([[0.5]], 1), ([[0, 0.9], [-0.9, 0]], 0.44), (REPEATED_POLE, 0.5)])
+def test_noise_that_destabilises_is_refused(A, noise):
+    with pytest.raises(Infeasible, match=r"E \(x\) E has the spectral radius 1\."):
+        exists(sf.Problem(plant(A, noise)))
+
+
+def test_without_a_radius_only_A_decides(monkeypatch):
+    monkeypatch.setattr(_stability, "_rightmost_eigenvalue", lambda *_: None)
+    assert not exists(sf.Problem(plant([[0.5]], noise=2)))
+    with pytest.raises(Infeasible, match="and A has the spectral radius 2"):
+        exists(sf.Problem(plant([[2]], noise=2)))

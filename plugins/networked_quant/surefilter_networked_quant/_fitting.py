@@ -165,12 +165,15 @@ def _packet_ages(seq: Array, sent: Array, received: Array, period: float | None)
 
 
 def _step_ages(first_copy: Array, max_age: int) -> Array:
-    """Packet k of age a arrives in step k + a, and each step keeps the newest that arrives in it."""
+    """Packet k of age a arrives in step k + a, and each step keeps the newest that arrives in it.
+
+    The log is a ring, so the last packets fill the first steps. Otherwise a steady delay would begin with losses.
+    """
     packets = np.flatnonzero(first_copy <= max_age)
-    steps = packets + first_copy[packets].astype(int)
-    ages = np.full(len(first_copy) + max_age, np.nan)
+    steps = (packets + first_copy[packets].astype(int)) % len(first_copy)
+    ages = np.full(len(first_copy), np.nan)
     np.fmin.at(ages, steps, first_copy[packets])
-    return ages[: len(first_copy)]
+    return ages
 
 
 def _best_chain(ages: Array) -> tuple[tuple[Fate, ...], Array]:

@@ -47,6 +47,12 @@ def test_without_times_every_age_is_zero(command):
     assert tomllib.loads(command("No\n11\n13\n12\n", "--seq", "No").stdout) == {"fates": [0], "transition": [[3]]}
 
 
+def test_a_steady_delay_loses_nothing():
+    seq = np.arange(100)
+    fit = fit_channel(seq, seq, seq + 2.5, period=1, max_age=2)
+    assert (fit.fates, fit.loss_probability) == ((2,), 0)
+
+
 def test_lost_states_are_added_only_where_the_log_shows_a_need():
     rng = np.random.default_rng(0)
     assert fit_channel(np.flatnonzero(rng.random(5000) > 0.3)).fates == (0, "lost")

@@ -28,9 +28,10 @@ from surefilter_globlin_h2hinf import _inequalities as theorem
 from surefilter_globlin_h2hinf._designing import search, with_exit_risk
 from surefilter_globlin_h2hinf._filter import Interpolated, Linear
 from surefilter_globlin_h2hinf._frame import is_cut
+from surefilter_globlin_h2hinf._guarantee import conditions, no_exit_risk
 from surefilter_globlin_h2hinf._plant import Nonlinear, Vertices
+from surefilter_globlin_h2hinf._refusals import too_hard
 from surefilter_globlin_h2hinf._uncertainty import Residuals
-from surefilter_globlin_h2hinf._words import conditions, no_exit_risk, too_hard
 
 MOST_INEQUALITIES = 4096
 MOST_SLACKS = 10_000  # the 2 r (r + 1)^2 n^2 unknowns that the segments bring

@@ -27,7 +27,8 @@ from surefilter_globlin_h2hinf._falsifier import rough_error
 from surefilter_globlin_h2hinf._filter import Interpolated, Linear
 from surefilter_globlin_h2hinf._frame import CUT
 from surefilter_globlin_h2hinf._plant import Nonlinear
-from surefilter_globlin_h2hinf._words import instability, no_solution, require_stable, slow_drift, too_hard
+from surefilter_globlin_h2hinf._refusals import instability, no_solution, require_stable, slow_drift, too_hard
+from surefilter_globlin_h2hinf._runtime import fastest_frozen_pole
 
 Theorem: TypeAlias = Callable[..., Iterable[Inequality]]  # of the problem, the unknowns and gamma^2
 Recovery: TypeAlias = Callable[[Problem, Mapping[str, Any]], Mapping[str, Any]]
@@ -204,9 +205,7 @@ def _cost(proof: Proof) -> float:
 
 
 def _fastest_pole(proof: Proof) -> float:
-    """For the interpolated filter, with its weights held at each point."""
-    found, n = proof.problem.filter, proof.problem.sizes["n"]
+    found = proof.problem.filter
     if isinstance(found, Linear):
         return spectral_radius(found.Af)
-    models = found.models(proof.problem.plant)
-    return max(spectral_radius(M[:n, :n] - L @ M[n:, :n]) for M, L in zip(models, found.L, strict=True))
+    return fastest_frozen_pole(found.models(proof.problem.plant), np.array(found.L))

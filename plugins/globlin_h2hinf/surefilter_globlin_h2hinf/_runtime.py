@@ -50,9 +50,7 @@ class InterpolatedRuntime(Runtime):
 
     @property
     def fastest_pole(self) -> float:
-        """Among the linear filters at the points, without their delayed terms."""
-        n = self.points.shape[1]
-        return max(spectral_radius(M[:n, :n] - L @ M[n:, :n]) for M, L in zip(self.models, self.gains, strict=True))
+        return fastest_frozen_pole(self.models, self.gains)
 
     @staticmethod
     def of(
@@ -121,6 +119,12 @@ class InterpolatedRuntime(Runtime):
     def gain(self, xh: Array) -> Array:
         """L as (path, row, column)."""
         return _mixed(weights(self.points, xh), self.gains)
+
+
+def fastest_frozen_pole(models: Array, gains: Array) -> float:
+    """Among the linear filters at the points, without their delayed terms."""
+    n = gains.shape[1]
+    return max(spectral_radius(M[:n, :n] - L @ M[n:, :n]) for M, L in zip(models, gains, strict=True))
 
 
 def _mixed(a: Array, matrices: Array) -> Array:

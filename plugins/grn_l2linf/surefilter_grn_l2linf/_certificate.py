@@ -17,9 +17,9 @@ from surefilter.plugin import (
 from surefilter_grn_l2linf import _inequalities, _synthesis
 from surefilter_grn_l2linf._designing import search
 from surefilter_grn_l2linf._filter import FullOrder, Joint
+from surefilter_grn_l2linf._guarantee import blind_halves, covered
 from surefilter_grn_l2linf._plant import Hill, Network
 from surefilter_grn_l2linf._uncertainty import NormBounded
-from surefilter_grn_l2linf._words import blind_halves, covered
 
 MOST_SLACKS = 10_000  # the 2 r (r + 1)^2 n^2 unknowns that the segments bring
 

@@ -23,10 +23,11 @@ from surefilter.plugin import (
 )
 from surefilter_grn_l2linf._falsifier import rough_error
 from surefilter_grn_l2linf._filter import FullOrder, Joint
+from surefilter_grn_l2linf._guarantee import is_slow
 from surefilter_grn_l2linf._inequalities import analysis
+from surefilter_grn_l2linf._refusals import no_solution, require_stable, too_hard
 from surefilter_grn_l2linf._signals import is_paper
 from surefilter_grn_l2linf._synthesis import recover, synthesis
-from surefilter_grn_l2linf._words import is_slow, no_solution, require_stable, too_hard
 
 WIDE_GAP = 3  # of a bound over a rough attained error. The theorem's own caution often explains a smaller one
 WORTHWHILE = 0.99  # alpha is halved or doubled again if the last step took the bound below this share

@@ -43,7 +43,9 @@ class FullOrder(NetworkFilter):
     Hpf: Array | None = filter_matrix("rp", "n", None)
 
     def check(self, problem: Problem) -> None:
-        for own, plants in COUNTERPARTS.items() if self.given else ():
+        if not self.given:
+            return
+        for own, plants in COUNTERPARTS.items():
             has_own, has_plants = getattr(self, own) is not None, getattr(problem.plant, plants) is not None
             if has_plants and not has_own:
                 raise InputError("this matrix is missing. Give it to certify a filter, or no matrix to design one", own)

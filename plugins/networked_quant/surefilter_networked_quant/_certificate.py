@@ -14,7 +14,7 @@ from surefilter.plugin import (
     choice,
     table,
 )
-from surefilter_networked_quant import _inequalities, _theorem, _words
+from surefilter_networked_quant import _guarantee, _inequalities, _theorem
 from surefilter_networked_quant._designing import certified, designed
 from surefilter_networked_quant._existence import exists
 from surefilter_networked_quant._filter import Linear
@@ -72,10 +72,10 @@ class Hinf(Certificate):
             ) from None
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        return _words.guarantee(problem, bounds["hinf"])
+        return _guarantee.guarantee(problem, bounds["hinf"])
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
-        return _words.outage_warnings(problem)
+        return _guarantee.outage_warnings(problem)
 
     def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
-        return Explanation(sections=_words.sections(problem))
+        return Explanation(sections=_guarantee.sections(problem))

@@ -2,8 +2,8 @@
 
 The value is attained by gains in the box [(1 - delta) K1, (1 + delta) K2]. Such gains stand for saturation and
 quantisation, and the guarantee covers every sequence of them, but a particular sensor and quantiser may never produce
-the one found. Here they are held at a corner, or switch periodically between opposite corners. The loop is then
-linear, with multiplicative noise and the link's random jumps (`_step`).
+the one found. Here they are held at a corner, or switch periodically between opposite corners (`_periods`). The
+loop is then linear, with multiplicative noise and the link's random jumps (`_step`).
 
 The loop's state is [x; d; xf]: the plant's state, the samples that were sent in the last h steps and may still arrive,
 newest first, and the filter's state. With an observer, whose xf estimates [x; d], it is the error [x; d] - xf.
@@ -19,28 +19,19 @@ too (`_resonance`).
 """
 
 import math
-from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from surefilter.plugin import Array, Problem, WorstCase, in_time, seconds_left
 from surefilter_networked_quant._energy import Energies, energies_to_come
+from surefilter_networked_quant._periods import Period, box_of_gains, gains_in_words, periods
 from surefilter_networked_quant._resonance import resonances
 from surefilter_networked_quant._stamped import is_observer
 from surefilter_networked_quant._step import Step, natural_units
 
-Period: TypeAlias = Sequence[Step]  # the steps that repeat, one for each phase
-
 SMALL = 300  # unknowns up to which the Lyapunov equations are solved directly, and the search is wide
-
-# The gains that are tried. A box has too many corners to try them all, so they are drawn at random.
-CORNER_DRAWS = 64
-WIDE_PAIRS = 8  # of opposite corners, in a wide search
-WIDE_DWELLS = [1, 2, 3, 5]  # steps at a corner before the gains switch
-NARROW_PAIRS = 4  # the same for a large loop, where each trial is costly
-NARROW_DWELLS = [1]
 
 ACCURACY = 1e-4  # relative: how far above the best value so far Newton's method aims
 MOST_NEWTON_STEPS = 40
@@ -71,13 +62,12 @@ def attains(problem: Problem, level: float) -> bool:
 
 
 def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> WorstCase:
-    channel = problem.uncertainty
-    low = (1 - channel.delta) * channel.K1
-    high = (1 + channel.delta) * channel.K2
+    _, high = box_of_gains(problem)
     units = natural_units(Step.of(problem, high))
+    is_small = _is_small(len(problem.uncertainty.chain.rows), len(units))
 
     search = _Search(problem, units, enough)
-    for period in in_time(islice(_periods(problem, low, high, units), most_periods)):
+    for period in in_time(islice(periods(problem, units, wide=is_small), most_periods)):
         search.improve(period)
         if len(period) == 1:
             search.resonate(period[0])
@@ -86,45 +76,8 @@ def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> Wors
     return search.best
 
 
-def _periods(problem: Problem, low: Array, high: Array, units: Array) -> Iterator[Period]:
-    """The gains held at each of some corners, and then switching between opposite ones."""
-    if _is_small(len(problem.uncertainty.chain.rows), len(units)):
-        most_pairs, dwells = WIDE_PAIRS, WIDE_DWELLS
-    else:
-        most_pairs, dwells = NARROW_PAIRS, NARROW_DWELLS
-    is_uncertain = low < high
-
-    pairs = []
-    for is_high in _distinct_corners(is_uncertain)[:most_pairs]:
-        corner = Step.of(problem, np.where(is_high, high, low), units)
-        opposite = Step.of(problem, np.where(is_high, low, high), units)
-        pairs.append((corner, opposite))
-
-    if not is_uncertain.any():
-        yield [pairs[0][0]]
-        return  # the box is a point
-    for corner, opposite in pairs:
-        yield [corner]
-        yield [opposite]
-    for dwell in dwells:
-        for corner, opposite in pairs:
-            yield [corner] * dwell + [opposite] * dwell
-
-
 def _is_small(rows: int, order: int) -> bool:
     return rows * order * (order + 1) // 2 <= SMALL
-
-
-def _distinct_corners(is_uncertain: Array) -> list[Array]:
-    """Corners as masks (p,) of the sensors at their high gain. The first pair has all gains low, or all high."""
-    sensors = len(is_uncertain)
-    drawn = np.random.default_rng(0).random((CORNER_DRAWS, sensors)) < 0.5
-    by_pair = {}
-    for is_high in [np.zeros(sensors, bool), *drawn]:
-        # A corner and its opposite agree on which sensors are at the other end than the first.
-        unlike_first = is_high ^ is_high[0]
-        by_pair[tuple(unlike_first & is_uncertain)] = is_high
-    return list(by_pair.values())
 
 
 class _Search:
@@ -155,7 +108,9 @@ class _Search:
         for gain, frequency, v0 in resonances(step):
             if gain > self.best.value * (1 + WORTH_TRYING):
                 details = {"gains": [step.gains], "frequency": frequency, "cosine": v0.real, "sine": -v0.imag}
-                description = f"sensor gains {_pattern([step])}; v is a long sinusoid of {frequency:.4g} rad a step"
+                description = (
+                    f"sensor gains {gains_in_words([step])}; v is a long sinusoid of {frequency:.4g} rad a step"
+                )
                 self.best = WorstCase(gain, description, details)
 
     def climb(self, period: Period, feedback: Array) -> bool:
@@ -243,7 +198,9 @@ class _Search:
                 "impulse": impulse,
                 "impulse_phase": phase,
             }
-            description = f"sensor gains {_pattern(period)}; v is an impulse, then a feedback on {self.state_name}"
+            description = (
+                f"sensor gains {gains_in_words(period)}; v is an impulse, then a feedback on {self.state_name}"
+            )
             if period[0].rows == 1:
                 details["feedback"] = feedback[:, 0] / self.units
             else:
@@ -279,14 +236,3 @@ def _worst_impulse(energies: Energies, order: int) -> tuple[float, int, int, Arr
     phase, row = np.unravel_index(ratios[..., -1].argmax(), ratios.shape[:2])
     impulse = whitening[phase, row].T @ directions[phase, row, :, -1]
     return ratios[phase, row, -1], int(phase), int(row), impulse
-
-
-def _pattern(period: Period) -> str:
-    first, last = _listed(period[0].gains), _listed(period[-1].gains)
-    if len(period) == 1:
-        return f"held at {first}"
-    return f"switching between {first} and {last} with period {len(period)}"
-
-
-def _listed(gains: Array) -> str:
-    return "(" + ", ".join(f"{gain:.4g}" for gain in gains) + ")"

@@ -22,14 +22,14 @@ from surefilter.plugin import (
 )
 from surefilter_twod_nft import _inequalities as theorem
 from surefilter_twod_nft._designing import best_of_rivals
-from surefilter_twod_nft._falsifier import instability, is_near_the_edge
 from surefilter_twod_nft._filter import FullOrder
+from surefilter_twod_nft._guarantee import guarantee
 from surefilter_twod_nft._plant import FornasiniMarchesini
+from surefilter_twod_nft._refusals import explained, require_stable
 from surefilter_twod_nft._uncertainty import Nft, Polynomial
 from surefilter_twod_nft._vertices import vertices
 
 MOST_STATES = 30
-_SUMMED_OVER = {"hinf": "i+j <= n", "energy_to_peak": "i+j = n"}
 
 
 @table()
@@ -61,14 +61,7 @@ class Dissipation(Certificate):
         return theorem.analysis(problem, unknown)
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
-        if unstable := instability(problem):
-            cure = "Correct the model"
-            if problem.uncertainty is not None:
-                cure += ", or reduce its uncertainty"
-            raise Infeasible(
-                f"no certificate can exist: {unstable.description}. The guarantee needs a well-posed, stable "
-                f"plant and a stable filter. {cure}"
-            )
+        require_stable(problem)
         try:
             if problem.filter.given:
                 return self._certified(problem, solver)
@@ -76,7 +69,7 @@ class Dissipation(Certificate):
                 return self._designed(problem, solver)
             return best_of_rivals(problem, solver, designed=self._designed, certified=self._certified, cost=self._cost)
         except (Infeasible, Unverified) as failure:
-            raise _explained(failure, problem, solver) from None
+            raise explained(failure, problem, solver) from None
 
     def _cost(self, proof: Proof) -> float:
         """What a design minimises."""
@@ -95,20 +88,7 @@ class Dissipation(Certificate):
         return Certificate.baseline(type(self)(), problem, solver)  # the default method would refuse `form`
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        claims = " and ".join(
-            f"(sum of |error|^2 over {_SUMMED_OVER[m]}) <= {bounds[m]}^2 (sum of |w|^2 over i+j <= n)"
-            for m in self.measures
-        )
-        covered = []
-        if _has_delays(problem):
-            covered.append("all constant delays")
-        if problem.uncertainty is not None:
-            covered.append("every alpha in the simplex that is the same at all sites")
-        opening = f"For {' and '.join(covered)}, plant" if covered else "Plant"
-        return (
-            f"{opening} and filter are stable and {claims} for every n and every "
-            "disturbance w, provided that both start from rest: all signals are zero outside i, j >= 0."
-        )
+        return guarantee(problem, bounds)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         loop = problem.uncertainty
@@ -172,40 +152,6 @@ class Mixed(Dissipation):
 
     def _under(self, single: type[Dissipation], problem: Problem) -> Problem:
         return attrs.evolve(problem, certificate=single(method=self.method, form=self.form))
-
-
-def _has_delays(problem: Problem) -> bool:
-    return any(V.Ad1.any() or V.Ad2.any() for V in vertices(problem))
-
-
-def _explained(failure: Infeasible | Unverified, problem: Problem, solver: Solver) -> Infeasible | Unverified:
-    """What a failed search means, with advice that names only what the problem has."""
-    cures = []
-    if problem.uncertainty is not None:
-        cures.append("less uncertainty")
-    if _has_delays(problem):
-        cures.append("weaker delayed terms")
-    if problem.certificate.method == "paper":
-        cures.append("the default method")
-    advice = f"Try {', or '.join(cures) or 'a plant that is further from instability'}"
-
-    too_hard = Unverified(f"the solvers found no witness so near the limit of stability. {advice}")
-    if is_near_the_edge(problem):
-        return too_hard
-    if not solver.solvable(problem, theorem.stability):
-        test = "(Theorem 1), which must hold for all delays" if _has_delays(problem) else "(Theorem 1)"
-        return Infeasible(
-            f"this sufficient condition has no solution: the plant alone fails the stability test {test}. "
-            f"That does not prove that it is unstable. {advice}"
-        )
-    if isinstance(failure, Unverified):
-        return failure
-    if not problem.filter.given:  # the zero filter would do
-        return too_hard
-    return Infeasible(
-        "this sufficient condition has no solution for the given filter, though the plant passes the stability test. "
-        "That does not prove that the filter is unstable. Design one, or try the other method"
-    )
 
 
 def is_stable(problem: Problem) -> bool:

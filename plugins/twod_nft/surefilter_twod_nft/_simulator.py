@@ -126,7 +126,8 @@ class Wavefront(Simulator):
             cycles = min(max(rows, columns) / 12, 20) * (1 + np.arange(count) / count)
             return np.exp(-1.5 * spread) * np.cos(2 * np.pi * cycles * spread)
         w = np.stack([np.broadcast_to(formula(i=i, j=j), (rows, columns)) for formula in self.disturbance], 2)
-        for row, column, entry in np.argwhere(~np.isfinite(w))[:1]:
+        if not np.isfinite(w).all():
+            row, column, entry = np.argwhere(~np.isfinite(w))[0]
             raise InputError(
                 f"'{self.disturbance[entry]}' is not finite at i = {row}, j = {column}. Correct the formula",
                 "simulation.disturbance",

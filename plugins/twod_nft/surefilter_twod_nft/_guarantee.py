@@ -1,0 +1,33 @@
+"""The guarantee, in words that name only what the problem has."""
+
+from collections.abc import Mapping
+
+from surefilter.plugin import Problem
+from surefilter_twod_nft._vertices import vertices
+
+SUMMED_OVER = {"hinf": "i+j <= n", "energy_to_peak": "i+j = n"}
+
+
+def guarantee(problem: Problem, bounds: Mapping[str, str]) -> str:
+    claims = " and ".join(
+        f"(sum of |error|^2 over {SUMMED_OVER[measure]}) <= {bounds[measure]}^2 (sum of |w|^2 over i+j <= n)"
+        for measure in problem.certificate.measures
+    )
+    covered = []
+    if has_delays(problem):
+        covered.append("all constant delays")
+    if is_uncertain(problem):
+        covered.append("every alpha in the simplex that is the same at all sites")
+    opening = f"For {' and '.join(covered)}, plant" if covered else "Plant"
+    return (
+        f"{opening} and filter are stable and {claims} for every n and every "
+        "disturbance w, provided that both start from rest: all signals are zero outside i, j >= 0."
+    )
+
+
+def has_delays(problem: Problem) -> bool:
+    return any(V.Ad1.any() or V.Ad2.any() for V in vertices(problem))
+
+
+def is_uncertain(problem: Problem) -> bool:
+    return problem.uncertainty is not None

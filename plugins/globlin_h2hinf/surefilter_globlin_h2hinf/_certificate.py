@@ -28,7 +28,7 @@ from surefilter_globlin_h2hinf import _inequalities as theorem
 from surefilter_globlin_h2hinf._designing import search, with_exit_risk
 from surefilter_globlin_h2hinf._filter import Interpolated, Linear
 from surefilter_globlin_h2hinf._frame import is_cut
-from surefilter_globlin_h2hinf._guarantee import conditions, no_exit_risk
+from surefilter_globlin_h2hinf._guarantee import conditions, no_exit_risk, start
 from surefilter_globlin_h2hinf._plant import Nonlinear, Vertices
 from surefilter_globlin_h2hinf._refusals import too_hard
 from surefilter_globlin_h2hinf._uncertainty import Residuals
@@ -201,6 +201,6 @@ class Mixed(Dissipation):
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         return (
-            "If the plant's history has E x x' <= c M and the filter's is zero, then E int |error|^2 dt <= "
+            f"If {start(problem)}, then E int |error|^2 dt <= "
             f"{bounds['h2_cost']} c + {bounds['hinf']}^2 E int |v|^2 dt {conditions(problem, bounds, from_rest=False)}"
         )

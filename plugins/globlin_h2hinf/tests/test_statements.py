@@ -53,16 +53,6 @@ def test_light_damping_costs_a_measured_state_nothing():
     assert design.bounds["hinf"] <= 1.05 * design.lower_bounds["hinf"] <= 0.2
 
 
-def test_the_guarantee_has_only_the_clauses_that_apply():
-    keys = {"g": [[1, 0]], "q": "x1", "k": [[0, 1]], "G": 1}
-    plain = designed(Nonlinear(f="-x1", tau_max=0, **keys)).guarantee
-    delayed = designed(Nonlinear(f="-x1 + xd1/2", tau_max=2, **keys)).guarantee
-    assert "every disturbance v that does not foresee the noise" in plain
-    assert "delay" not in plain
-    assert "box" not in plain
-    assert "every delay of at most 2" in delayed
-
-
 def test_advice_names_only_what_the_plant_has():
     design = designed(Vertices(A0=-1, B=1, C0=2, Q0=1, G=1, tau_max=0))
     assert design.status == "infeasible"

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from surefilter.plugin import Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_root
+from surefilter_grn_l2linf._guarantee import is_uncertain
 
 ONE_EQUILIBRIUM = (
     "This family needs one equilibrium that attracts every start. For a switch or an oscillator, see the family "
@@ -42,7 +43,7 @@ def no_solution(problem: Problem) -> Infeasible | Unverified:
     cures = []
     if has_feedback:
         cures.append("weaker feedback")
-    if all(problem.uncertainty.shape):
+    if is_uncertain(problem):
         cures.append("less uncertainty")
     if plant.E1.any() or plant.F1.any():
         cures.append("less noise")

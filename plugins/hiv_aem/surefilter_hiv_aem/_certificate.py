@@ -22,7 +22,7 @@ from surefilter_hiv_aem import _inequalities as theorem
 from surefilter_hiv_aem._channels import fractions, split
 from surefilter_hiv_aem._designing import MOST_PAPER_STATES, search
 from surefilter_hiv_aem._filter import Luenberger
-from surefilter_hiv_aem._guarantee import provisos_of
+from surefilter_hiv_aem._guarantee import guarantee
 from surefilter_hiv_aem._infection import resting_states
 from surefilter_hiv_aem._plant import Hiv, QuasiLipschitz, measures
 
@@ -59,11 +59,7 @@ class Ellipsoid(Certificate):
         return search(problem, solver)
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        return (
-            f"From any start, limsup E|Cz (x - xhat)|^2 <= {bounds['rms']}^2, and likewise for each state, "
-            f"provided that {', and '.join(provisos_of(problem.plant))}; "
-            "this bounds a mean square, not a single path, and the assumptions are not verified."
-        )
+        return guarantee(problem.plant, bounds["rms"])
 
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
         if assumed := from_assumptions(problem.plant):

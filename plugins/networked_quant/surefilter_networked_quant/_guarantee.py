@@ -1,4 +1,4 @@
-"""What is said around a bound."""
+"""What is said around a bound, in words that name only what the problem has."""
 
 import numpy as np
 
@@ -8,43 +8,49 @@ from surefilter_networked_quant._stamped import Stamped, is_observer
 from surefilter_networked_quant._uncertainty import Channel
 
 MARGINAL = 1e-9  # the eigenvalue of an integrator may be computed this far below 1
+ROUNDING = 1e-15  # what shares that sum to 1 in decimal may leave over in binary, which no printed digit shows
 
 
 def guarantee(problem: Problem, bound: str) -> str:
+    channel = problem.uncertainty
     subject = "The observer's error is" if is_observer(problem.filter) else "Plant and filter are"
     claim = (
-        f"{subject} mean-square stable and, from rest, sum E|error|^2 <= {bound}^2 sum E|v|^2 "
-        "for every disturbance v that does not foresee the noise or a packet's fate"
+        f"{subject} mean-square stable and, from rest, sum E|error|^2 <= {bound}^2 sum E|v|^2 for every disturbance v"
     )
-    channel = problem.uncertainty
+    is_noisy, is_random = problem.plant.E.any() or problem.plant.G.any(), len(channel.chain.fates) > 1
+    chances, afterwords = [], []
+    if is_noisy:
+        chances.append("the noise")
+    if is_random:
+        chances.append("a packet's fate")
+    if chances:
+        claim += f" that does not foresee {' or '.join(chances)}"
+    if chances and not channel.has_known_gains:
+        afterwords.append(f"Nor may the sensors' gains foresee {' or '.join(chances)}.")
+    if is_noisy and is_random:
+        afterwords.append("The plant's own noise must be independent of the link.")
+
     provisos = [_link_proviso(channel)]
-    if isinstance(problem.filter, Stamped) and len(channel.chain.fates) > 1:
+    if is_random and isinstance(problem.filter, Stamped):
         provisos.append("the filter is told each packet's fate")
-    return f"{claim}, provided that {', and '.join([*provisos, *_sensor_provisos(channel)])}.{_no_foresight(problem)}"
-
-
-def _no_foresight(problem: Problem) -> str:
-    """What the proof needs of the other random and uncertain things."""
-    channel, sentences = problem.uncertainty, []
-    if channel.delta.any() or not np.array_equal(channel.K1, channel.K2):
-        sentences.append(" Nor may the sensors' gains foresee the noise or a fate.")
-    if problem.plant.E.any() or problem.plant.G.any():
-        sentences.append(" The plant's own noise must be independent of the link.")
-    return "".join(sentences)
+    provisos += _sensor_provisos(channel)
+    return " ".join([f"{claim}, provided that {', and '.join(provisos)}.", *afterwords])
 
 
 def _link_proviso(channel: Channel) -> str:
     """The theorem draws what arrives in each step. Packets that each draw a delay would collide, and leave gaps."""
     chain = channel.chain
+    if len(chain.fates) == 1:
+        return f"every packet is {_age_in_words(chain.ages[0])}"
     if channel.transition is not None:
         losses = losses_in_words(chain.loss_share, chain.mean_burst)
         return f"what arrives in each step follows the Markov chain `transition`, which loses {losses}"
-    if chain.fates == (0,):
-        return "every packet is on time"
-    shares = {age: float(share) for age, share in zip(chain.ages, chain.transition[0], strict=False)}
+    by_age = zip(chain.ages, chain.transition[0], strict=False)
+    shares = {age: float(share) for age, share in by_age if share > ROUNDING}
     if channel.mean_burst is None:
         fates = [f"a sample {_age_in_words(age)} with probability {share:.15g}" for age, share in shares.items()]
-        fates += [f"nothing with probability {channel.loss_probability:.15g}"] if chain.lost_states else []
+        if chain.lost_states:
+            fates.append(f"nothing with probability {channel.loss_probability:.15g}")
         return f"each step, independently of all else, brings {', or '.join(fates)}"
     # Other chains have the same share of losses and the same mean burst, and can have a far larger gain.
     enter, stay = float(chain.transition[0][-1]), float(chain.transition[-1][-1])

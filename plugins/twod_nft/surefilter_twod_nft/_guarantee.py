@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from surefilter.plugin import Problem
 from surefilter_twod_nft._vertices import vertices
 
@@ -30,4 +32,6 @@ def has_delays(problem: Problem) -> bool:
 
 
 def is_uncertain(problem: Problem) -> bool:
-    return problem.uncertainty is not None
+    """Whether two vertices differ."""
+    first, *others = map(vars, vertices(problem))
+    return any(not np.array_equal(M, other[name]) for other in others for name, M in first.items())

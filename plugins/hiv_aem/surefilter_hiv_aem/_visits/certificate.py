@@ -9,6 +9,7 @@ from surefilter.lmi import Inequality, Unknowns
 from surefilter.plugin import Certificate, Infeasible, Problem, Proof, Solver, Unverified, sqrt_up, table
 from surefilter_hiv_aem._visits import theorem
 from surefilter_hiv_aem._visits.filter import Band
+from surefilter_hiv_aem._visits.infection import ranges
 from surefilter_hiv_aem._visits.plant import CAVEAT, Visits
 from surefilter_hiv_aem._visits.theorem import Slope
 
@@ -50,9 +51,8 @@ class Factor(Certificate):
         gain = theorem.gain(r0, r1)
         return (
             f"At every visit with a measured load y, the infected cells are within a factor of {bounds['factor']} "
-            f"of the estimate, about {gain:.{DIGITS}g} y, provided that beta, delta, k, c and the healthy "
-            "cells stay in their ranges (they may vary), that each reading is within a factor of "
-            f"10^{problem.plant.log10_error:.15g} of the true load, and that at some time up to the first visit "
+            f"of the estimate, about {gain:.{DIGITS}g} y, provided that {_rates_in_words(problem.plant)}, that "
+            f"each reading is {_assay_in_words(problem.plant)}, and that at some time up to the first visit "
             f"x2 / x3 lay in the filter's ratio, about [{r0:.{DIGITS}g}, {r1:.{DIGITS}g}], as it does in an infection "
             f"at rest. {CAVEAT}"
         )
@@ -60,6 +60,19 @@ class Factor(Certificate):
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         if (least := problem.plant.beta[0]) > 0:
             yield f"A therapy that takes beta under {least:g} is not covered. To cover any, let beta start at 0."
+
+
+def _rates_in_words(plant: Visits) -> str:
+    subject = "beta, delta, k, c and the healthy cells"
+    if any(low < high for low, high in ranges(plant)):
+        return f"{subject} stay in their ranges (they may vary)"
+    return f"{subject} keep their given values"
+
+
+def _assay_in_words(plant: Visits) -> str:
+    if plant.log10_error:
+        return f"within a factor of 10^{plant.log10_error:.15g} of the true load"
+    return "the true load"
 
 
 def _narrowest(g0: Slope, g1: Slope) -> tuple[float, float]:

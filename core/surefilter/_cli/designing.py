@@ -150,11 +150,14 @@ def sweep(
     if len(grid) < len(axes):
         raise InputError("a key is given twice. Give each once", "--set")
     with _terminated_as_interrupted(), dask_executor(scheduler) as executor, in_file(problem):
+        loaded = sf.load(problem)
         result = sf.sweep(
-            problem, grid, output=output, workers=workers, executor=executor, solver=solver, falsify=not no_falsify
+            loaded, grid, output=output, workers=workers, executor=executor, solver=solver, falsify=not no_falsify
         )
     result.plot(plot)
     show(f"{result}\n\nWrote {output} and {plot}.")
+    if loaded.plant.caveat:
+        log.warning("%s", loaded.plant.caveat)
     if crashed := [row for row in result.rows if row["status"] == "failed"]:
         log.warning("%d of %d points crashed, the first with %s", len(crashed), len(result.rows), crashed[0]["reason"])
     if len(crashed) == len(result.rows):

@@ -23,9 +23,13 @@ if TYPE_CHECKING:
 
 @table()
 class Plant(Part, TakesFormulas, ABC):
-    """[plant]: the nominal dynamics. Its keys set the sizes that the other tables must fit."""
+    """[plant]: the nominal dynamics. Its keys set the sizes that the other tables must fit.
+
+    `surefilter sweep` prints the `caveat`, since its table has no guarantee that could carry it.
+    """
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {}
+    caveat: ClassVar[str] = ""
 
     def __attrs_post_init__(self) -> None:
         sizes = Sizes(self.fixed_sizes)

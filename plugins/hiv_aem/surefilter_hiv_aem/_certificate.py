@@ -59,7 +59,8 @@ class Ellipsoid(Certificate):
         return search(problem, solver)
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
-        return guarantee(problem.plant, bounds["rms"])
+        sentence, caveat = guarantee(problem.plant, bounds["rms"]), problem.plant.caveat
+        return f"{sentence} {caveat}" if caveat else sentence
 
     def baseline(self, problem: Problem, solver: Solver) -> Baseline | None:
         if assumed := from_assumptions(problem.plant):

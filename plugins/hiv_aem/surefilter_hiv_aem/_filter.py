@@ -60,8 +60,8 @@ class Luenberger(FilterStructure):
         if holds:  # white noise, of any size in a sample, could explain any jump
             options["hold_error"] = np.where(plant.eta.any(axis=1), np.inf, hold_error)
         notes = [(HOLDS if holds else NO_HOLDS).format(allowance)]
-        if isinstance(plant, Hiv):
-            notes.append("This is for research, not for clinical decisions.")
+        if plant.caveat:
+            notes.append(plant.caveat)
         return LinearRuntime.of(
             self.A - self.L @ plant.C,
             self.L,

@@ -28,6 +28,7 @@ MOST_STATES = 40  # each state has a witness of its own
 LARGEST = 1e50  # so that products of the infection model's numbers stay within floating point
 PARAMETERS = ("s", "d", "beta", "delta", "k", "c")
 MEASURED = [0, 2]  # healthy cells and virus
+RESEARCH_ONLY = "for research, not for clinical decisions"
 
 _DEFAULTS = {"filter": "hiv_aem.luenberger", "certificate": "hiv_aem.ellipsoid"}
 
@@ -82,6 +83,7 @@ class Hiv(Plant):
     """
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {"n": 3, "p": 2}
+    caveat: ClassVar[str] = f"This is {RESEARCH_ONLY}."
     C: ClassVar[Array] = to_array(np.eye(3)[MEASURED])
 
     s: tuple[float, float] = key(to_range)

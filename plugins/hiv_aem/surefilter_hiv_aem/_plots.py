@@ -48,6 +48,8 @@ def plot_sensor(simulation: Simulation, figure: FigureBase) -> None:
     right[-1].axhline(bounds["rms"], color="C3", linestyle=":", label="certified")
     right[-1].set(xlabel="time", ylabel="RMS error of Cz x", ylim=(0, 1.4 * _reach(rms, bounds["rms"])))
     right[-1].legend(loc="upper right", ncols=2)
+    if problem.plant.caveat:
+        figure.supxlabel(problem.plant.caveat, fontsize="small")
 
 
 def _plane(panel: Axes, simulation: Simulation, e: Array, j: int) -> None:

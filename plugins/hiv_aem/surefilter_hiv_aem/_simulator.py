@@ -230,6 +230,7 @@ class HivSimulator(SensorSimulator):
         for i, worst in enumerate(np.sqrt(signals["square_y_error"].max(axis=0))):
             if worst > plant.y_error[i] * SLACK:
                 yield f"The RMS error of y{i + 1} reached {worst:.3g}, above y_error, which {VOIDS}."
+        yield plant.caveat
 
 
 def _squares(columns: Array) -> Array:

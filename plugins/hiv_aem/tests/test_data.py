@@ -38,7 +38,7 @@ def test_with_no_table_the_simulation_starts_at_the_equilibrium():
     design = sf.design(sf.Problem(designed("hiv_known").problem.plant))
     simulation = sf.simulate(design)
     assert simulation.signals["x"][0, :, 0] == pytest.approx([240, 21.667, 902.78], rel=1e-4)
-    assert simulation.notes == ["The state was outside the box 0 % of the time."]
+    assert simulation.notes == ["The state was outside the box 0 % of the time.", simulation.problem.plant.caveat]
     for measure, observed in simulation.observed.items():
         assert 0.8 * design.lower_bounds[measure] < observed < design.bounds[measure]
 

@@ -1,13 +1,13 @@
 """Infected cells and virus, seen through an assay at clinic visits."""
 
 from collections.abc import Mapping
+from typing import ClassVar
 
 from surefilter.plugin import InputError, Plant, Problem, Uncertainty, key, number, table
-from surefilter_hiv_aem._plant import LARGEST, to_range
+from surefilter_hiv_aem._plant import LARGEST, RESEARCH_ONLY, to_range
 
 CAVEAT = (
-    "The band rests on assumed rates. It scales as c / k, which no table of loads can check. "
-    "It is for research, not for clinical decisions."
+    f"The band rests on assumed rates. It scales as c / k, which no table of loads can check. It is {RESEARCH_ONLY}."
 )
 
 
@@ -18,6 +18,8 @@ class Visits(Plant):
     The rates, and the healthy cells x1, are any signals within their ranges: each a number or [low, high].
     At a visit the load reads x3 10^e, with |e| <= log10_error. A reading up to `detection_limit` says only that.
     """
+
+    caveat: ClassVar[str] = CAVEAT
 
     beta: tuple[float, float] = key(to_range)
     delta: tuple[float, float] = key(to_range)

@@ -13,7 +13,7 @@ CASCADE = {"A1": 1, "A2": 1, "B": 0, "D": 0, "Av1": 1, "C1": 1, "Hm": 1, "l_uppe
     ("keys", "uncertainty", "clauses"),
     [
         ({}, {}, set()),
-        ({}, {"G1": 1, "H1": 0}, set()),
+        ({}, {"G1": 1, "H1": [[0]]}, set()),
         ({"Ev2": 1}, {}, {"noise"}),
         ({}, {"G3": 1, "H4": 1}, {"noise", "Delta"}),
         ({"B": 1}, {}, {"Lipschitz", "tau1(t)"}),

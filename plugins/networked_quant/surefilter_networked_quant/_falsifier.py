@@ -2,8 +2,8 @@
 
 The value is attained by gains in the box [(1 - delta) K1, (1 + delta) K2]. Such gains stand for saturation and
 quantisation, and the guarantee covers every sequence of them, but a particular sensor and quantiser may never produce
-the one found. Here they are held at a corner, or switch periodically between opposite corners (`_periods`). The
-loop is then linear, with multiplicative noise and the link's random jumps (`_step`).
+the one found. Here they are held at a corner, or switch periodically between opposite corners (`_periods`).
+The loop is then linear, with multiplicative noise and the link's random jumps (`_step`).
 
 The loop's state is [x; d; xf]: the plant's state, the samples that were sent in the last h steps and may still arrive,
 newest first, and the filter's state. With an observer, whose xf estimates [x; d], it is the error [x; d] - xf.

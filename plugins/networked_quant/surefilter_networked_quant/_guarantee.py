@@ -1,5 +1,7 @@
 """What is said around a bound, in words that name only what the problem has."""
 
+from fractions import Fraction
+
 import numpy as np
 
 from surefilter.plugin import Problem, Section, spectral_radius
@@ -45,10 +47,8 @@ def _link_proviso(channel: Channel) -> str:
     if channel.transition is not None:
         losses = losses_in_words(chain.loss_share, chain.mean_burst)
         return f"what arrives in each step follows the Markov chain `transition`, which loses {losses}"
-    by_age = zip(chain.ages, chain.transition[0], strict=False)
-    shares = {age: float(share) for age, share in by_age if share > ROUNDING}
     if channel.mean_burst is None:
-        fates = [f"a sample {_age_in_words(age)} with probability {share:.15g}" for age, share in shares.items()]
+        fates = [f"a sample {age}" for age in _ages_in_words(chain, among=Fraction(1))]
         if chain.lost_states:
             fates.append(f"nothing with probability {channel.loss_probability:.15g}")
         return f"each step, independently of all else, brings {', or '.join(fates)}"
@@ -58,10 +58,17 @@ def _link_proviso(channel: Channel) -> str:
         f"a step brings nothing with probability {stay:.15g} after such a step and {enter:.15g} after any other, "
         f"whatever came before (which loses {losses_in_words(chain.loss_share, chain.mean_burst)})"
     )
-    ages = [f"{_age_in_words(age)} with probability {share / (1 - enter):.15g}" for age, share in shares.items()]
     if chain.ages == (0,):
         return f"{proviso}, and any other step brings its own sample"
+    ages = _ages_in_words(chain, among=1 - chain.transition[-1][-1])
     return f"{proviso}, and the sample that any other step brings is independently {', or '.join(ages)}"
+
+
+def _ages_in_words(chain: Chain, *, among: Fraction) -> list[str]:
+    """Each age with its chance after the last state, divided by `among`. After a loss, some arrival has a chance."""
+    shares = [float(chance / among) for chance in chain.transition[-1]]
+    by_age = zip(chain.ages, shares, strict=False)
+    return [f"{_age_in_words(age)} with probability {share:.15g}" for age, share in by_age if share > ROUNDING]
 
 
 def _sensor_provisos(channel: Channel) -> list[str]:

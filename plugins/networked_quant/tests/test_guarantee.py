@@ -54,3 +54,8 @@ def test_a_clause_stands_exactly_where_it_applies(noise, keys, clauses):
 
 def test_a_share_that_only_rounding_leaves_is_not_named():
     assert "on time" not in guarantee(PLANT, Channel(delay_probability=0.9, loss_probability=0.1))
+
+
+def test_a_link_that_loses_every_other_packet_has_a_guarantee():
+    channel = Channel(delay_probability=0.125, loss_probability=0.5, mean_burst=1)
+    assert "on time with probability 0.75, or 1 step late with probability 0.25" in guarantee(PLANT, channel)

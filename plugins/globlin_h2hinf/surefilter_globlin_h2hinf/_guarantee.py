@@ -34,7 +34,7 @@ def conditions(problem: Problem, bounds: Mapping[str, str], *, from_rest: bool) 
             sentence += ", whatever the filter's weights"
         afterwords = ["If they describe a nonlinear plant on a box, it holds only while the state stays in the box."]
     if may_be_random and _is_noisy(problem):
-        afterwords.append(f"The noise must not be foreseen by {' or '.join(may_be_random)} either.")
+        afterwords.append(f"The noise must not be foreseen by {' or '.join(may_be_random)}.")
     return " ".join([f"{sentence}.", *afterwords])
 
 

@@ -212,4 +212,4 @@ def test_bad_input_is_refused_before_any_solving(build, key):
 
 def test_the_guarantee_states_its_assumptions_unrounded():
     plant = QuasiLipschitz(A=-1.0000045, C=1, c0=1.0000051)
-    assert "<= 1.0000051 +" in sf.design(sf.Problem(plant, filter=Luenberger(L=0))).guarantee
+    assert "<= 1.0000051;" in sf.design(sf.Problem(plant, filter=Luenberger(L=0))).guarantee

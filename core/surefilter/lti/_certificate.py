@@ -81,10 +81,9 @@ class Norm(Certificate):
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         if "splits" in unknown and isinstance(problem.filter, FullOrder):
-            theorem.require_own_analysis(problem, "splits")
+            theorem.require_builtin_analysis(problem, "splits")
             return [*by_cells(problem, unknown, self.measure, harmless_modes(problem)), *theorem.same_outputs(problem)]
-        form = theorem.slack if "N" in unknown else theorem.covariance if "Q" in unknown else theorem.one_matrix
-        return [*form(problem, unknown), *theorem.same_outputs(problem)]
+        return [*theorem.by_lmis(problem, unknown), *theorem.same_outputs(problem)]
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
         return with_each_output(search(problem, solver), solver)
@@ -127,7 +126,7 @@ class Norm(Certificate):
             sentences.append(_noise_sentence(problem, self.measure))
         if len(input_sizes(problem)):
             sentences.append("The known inputs, each divided by its input_size, count as further entries of w.")
-        if len(bounds) > 1:
+        if any(f"{self.measure}_{name}" in bounds for name in self.corollaries(problem)):
             sentences.append("The same holds for each output alone, with that output's own bound.")
         return " ".join(sentences)
 

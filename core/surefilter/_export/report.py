@@ -120,7 +120,7 @@ def _figure(measure: str, bound: float, name: str, unit: str) -> str:
     kind = re.sub(r"_[xz]\d+$", "", measure.removesuffix(f"_{name}"))
     within = f"within {printed(bound)}"
     if not name:
-        return f"{MEANINGS[kind]} ({measure}) {within}" if kind in MEANINGS else f"the measure {measure} {within}"
+        return f"{MEANINGS[kind]} ({measure}) {within}" if kind in MEANINGS else f"its measure '{measure}' {within}"
     if kind in GAINS:
         return f"{MEANINGS[kind]} of {name} {within}"
     return f"{MEANINGS.get(kind, 'the error')} of {name} {within} {unit}".strip()

@@ -40,9 +40,11 @@ def searched(family, count, journal, pool):
 def row(family, records):
     statuses = Counter(record["status"] for record in records)
     findings = Counter(finding for record in records for finding in record["findings"])
-    gaps = [gap(record) for record in records if record.get("is_default") and any(record["attained"].values())]
+    defaults = [record for record in records if record["status"] == "certified" and record["is_default"]]
+    gaps = [gap(record) for record in defaults if any(record["attained"].values())]
     counts = [len(records), *(statuses[status] for status in STATUSES), *(findings[name] for name in FINDINGS)]
-    return [family, *map(str, counts), *(f"{gap:.4g}" for gap in np.percentile(gaps, [50, 90, 100]))]
+    spread = [f"{gap:.4g}" for gap in np.percentile(gaps, [50, 90, 100])]
+    return [family, *map(str, counts), *spread, str(len(defaults) - len(gaps))]  # the last have nothing attained
 
 
 def gap(record):

@@ -19,7 +19,7 @@ from surefilter.testing._written_bounds import check_written_bounds
 
 SECONDS = 60  # for a design
 SIMULATED, RUN = 5, 20  # one problem in so many is simulated, and has its filter run on simulated recordings
-IMPOSSIBLE = re.compile(r"no filter can exist|no filter of this form can|no observer")
+IMPOSSIBLE = re.compile(r"no (filter|certificate)( of this (form|family))? can|no observer")
 NOT_A_NUMBER = re.compile(r"\b(nan|None)\b")
 
 
@@ -66,6 +66,8 @@ def _checks(design, draw):
         yield is_refused
     if design.status != "certified":
         yield impossibility_holds
+        if draw.strategy == "awkward":
+            yield is_not_called_impossible
         return
     yield file_is_proved_again
     yield floors_are_below
@@ -90,6 +92,11 @@ def impossibility_holds(design):
     if IMPOSSIBLE.search(design.reason) and (zero := problem.filter.zero(problem)) is not None:
         refuting = sf.design(attrs.evolve(problem, filter=zero), falsify=False, time_limit=SECONDS)
         assert refuting.status != "certified", f"estimating zero is certified, yet {design.reason}"
+
+
+def is_not_called_impossible(design):
+    """Awkward plants are built to be stable, however narrowly."""
+    assert not IMPOSSIBLE.search(design.reason), f"the plant is stable, yet {design.reason}"
 
 
 def file_is_proved_again(design):
@@ -118,6 +125,7 @@ FINDINGS = {
     file_is_proved_again: "false statement",
     words_are_whole: "false statement",
     impossibility_holds: "false statement",
+    is_not_called_impossible: "false statement",
     floors_are_below: "false statement",
     check_written_bounds: "false statement",
     assert_no_worse_than_zero: "worse than zero",

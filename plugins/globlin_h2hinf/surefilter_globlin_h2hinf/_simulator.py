@@ -28,6 +28,7 @@ from surefilter.plugin import (
     vector,
 )
 from surefilter_globlin_h2hinf._falsifier import with_large_signals, worst_cases
+from surefilter_globlin_h2hinf._filter import Linear
 from surefilter_globlin_h2hinf._plant import Delayed, Nonlinear
 from surefilter_globlin_h2hinf._runtime import InterpolatedRuntime, Track
 from surefilter_globlin_h2hinf._true_loop import Formulas
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_DEFAULT_STEPS = 20_000
+FILTER_STEP = 0.5  # of the filter's shortest time constant
 KICK = 0.05  # the share of the horizon in which a pulse starts the worst-case feedback from rest
 
 # From x and xd: [f; q], then [g; k] as (row, entry of v, path), then [h; j].
@@ -79,6 +81,10 @@ class ItoSimulator(MonteCarlo):
         # Euler's method takes step |mode|^2 / 2 from a mode's decay, which light damping cannot spare.
         step = 0.04 / max(plant.rate, (np.abs(modes) ** 2 / decay).max(), spectral_radius(noise[:, :n]) ** 2)
         horizon = 15 / decay.min() + 3 * plant.first_delay
+        if isinstance(problem.filter, Linear) and problem.filter.given:
+            # Held readings make a fast filter lag, which can outweigh its own error.
+            resolving = FILTER_STEP / max(spectral_radius(problem.filter.Af), plant.rate)
+            step = min(step, max(resolving, horizon / MOST_DEFAULT_STEPS))
         return Clock(min(math.ceil(horizon / step), MOST_DEFAULT_STEPS), step)
 
     def samples(self, problem: Problem, clock: Clock, paths: int, rng: np.random.Generator) -> Iterator[Sample]:

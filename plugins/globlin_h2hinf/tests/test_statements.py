@@ -59,3 +59,10 @@ def test_advice_names_only_what_the_plant_has():
     assert design.reason.endswith("Weaken the noise")
     unstable = designed(Nonlinear(f="x1", g=1, q="x1", G=1, tau_max=0)).reason
     assert not any(word in unstable for word in ("delay", "box", "vertex"))
+
+
+def test_the_default_simulation_resolves_a_fast_filter():
+    """The filter follows x within 1 / 200 of a unit of time, so its error is about x' / 200."""
+    plant = Vertices(A0=-1, B=1, Q0=1, G=1, tau_max=0)
+    design = designed(plant, Linear(Af=-200, Bf=200, Cf=1))
+    assert sf.simulate(design, paths=1).observed["hinf"] <= 1.25 * design.bounds["hinf"]

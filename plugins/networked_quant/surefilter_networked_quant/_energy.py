@@ -8,6 +8,9 @@ of all later steps is u' H_kc u, where
 
 and P repeats with the period. That is a linear equation for P_0: a generalised Lyapunov equation. Its solution is
 the sum of the costs only if the loop is mean-square stable, so that is tested too.
+
+A computed P misses its equation by some R, with -r I <= R <= r I. As the equation only adds up costs, P and H are then
+within r times those of the cost |u|^2. That matters where the error is a tiny difference of large signals.
 """
 
 import itertools
@@ -28,6 +31,7 @@ COSTS = 3
 # The P of the cost |u|^2 is at least I if the loop is mean-square stable, and not positive definite otherwise.
 LEAST_EIGENVALUE = 0.5  # midway between the two, so that rounding does not decide
 LARGEST_ENTRY = 1e10  # beyond it, the loop is too near instability for the energies to be accurate
+ROUNDING = 2 * np.finfo(float).eps  # of P: how much of R rounding may hide
 
 GMRES_TOLERANCE = 1e-7  # well below the accuracy that the search aims at
 GMRES_RESTART = 60
@@ -38,11 +42,13 @@ GMRES_CYCLES = 3  # a loop that needs more is given up, which only narrows the s
 class Energies:
     """For each phase and row, quadratic forms in u = [state; v] for this step and the feedback's steps after it.
 
-    Both are (phases, rows, order + m, order + m).
+    Each is (phases, rows, order + m, order + m).
     """
 
     error: Array  # sum E|ez|^2
     disturbance: Array  # sum E|v|^2
+    least_error: Array  # with what the computation may have added taken off
+    most_disturbance: Array  # with what it may have lost put back
 
 
 def energies_to_come(period: Sequence[Step], feedback: Array, *, directly: bool) -> Energies | None:
@@ -60,8 +66,19 @@ def energies_to_come(period: Sequence[Step], feedback: Array, *, directly: bool)
     if P is None or not _shows_stability(P[STABILITY]):
         return None
 
-    _, H = _back_through_period(period, K, P)
-    return Energies(error=H[:, ERROR], disturbance=H[:, DISTURBANCE])
+    P_again, H = _back_through_period(period, K, P)
+    r = _norms(P_again - P) + ROUNDING * _norms(P)
+    return Energies(
+        error=H[:, ERROR],
+        disturbance=H[:, DISTURBANCE],
+        least_error=H[:, ERROR] - r[ERROR] * H[:, STABILITY],
+        most_disturbance=H[:, DISTURBANCE] + r[DISTURBANCE] * H[:, STABILITY],
+    )
+
+
+def _norms(P: Array) -> Array:
+    """For each cost, the largest Frobenius norm over the rows."""
+    return np.asarray(np.linalg.norm(P, axis=(-2, -1)).max(axis=1))
 
 
 def _shows_stability(P: Array) -> bool:

@@ -229,8 +229,8 @@ def _worst_impulse(energies: Energies, order: int) -> tuple[float, int, int, Arr
     At rest the state is zero, so only the (v, v) blocks Z and V count. The largest v' Z v / v' V v is a generalised
     eigenvalue, which V's Cholesky factor turns into an ordinary one.
     """
-    Z = energies.error[..., order:, order:]
-    V = energies.disturbance[..., order:, order:]
+    Z = energies.least_error[..., order:, order:]
+    V = energies.most_disturbance[..., order:, order:]
     whitening = np.linalg.inv(np.linalg.cholesky(V))
     ratios, directions = np.linalg.eigh(whitening @ Z @ whitening.mT)  # rising, for each phase and row
     phase, row = np.unravel_index(ratios[..., -1].argmax(), ratios.shape[:2])

@@ -19,7 +19,7 @@ from surefilter.plugin import Array, Problem
 from surefilter_networked_quant._stamped import Stamped, is_observer
 
 STEPS_PER_STATE = 3  # of white v: enough for it to reach every state that it can reach, and to build up
-UNREACHED = 1e-12  # of the largest state's size. A smaller state is only rounding, and keeps its units
+UNREACHED = 1e-12  # of the largest state's size. A smaller state may be only rounding
 
 # A transition matrix is squared until it has decayed, or clearly will not.
 DECAYED = 1e-9
@@ -126,12 +126,18 @@ def sizes_of(moment: Array) -> Array:
 def natural_units(step: Step) -> Array:
     """Each state's RMS response to white v, (order,). In these units the user's cannot spoil the linear algebra."""
     moment = second_moment(step, STEPS_PER_STATE * step.order)
-    early = sizes_of(moment)
+    early = _floored_sizes(moment)
     moment = moment / np.outer(early, early)
     # A slow mode builds up for far longer. Each power of the mean's transition doubles the time that is added up.
     for power in decaying_powers(step.mean[:, : step.order] * early / early[:, None]) or ():
         moment = moment + power @ moment @ power.T
     return early * sizes_of(moment)
+
+
+def _floored_sizes(moment: Array) -> Array:
+    """Each state's RMS. One that v hardly reaches keeps a small unit, so that it does not swamp the others."""
+    sizes = np.sqrt(np.abs(moment.diagonal()))
+    return np.asarray(np.maximum(sizes, UNREACHED * sizes.max() or 1.0))
 
 
 def decaying_powers(M: Array) -> list[Array] | None:

@@ -5,7 +5,7 @@ import pytest
 
 import surefilter as sf
 from surefilter.plugin import Solver
-from surefilter_networked_quant import Channel, Hinf, Stochastic, _designing
+from surefilter_networked_quant import Channel, Hinf, Linear, Stochastic, _designing
 
 SCALAR = {"B": [[1, 0]], "C": 1, "D": [[0, 0.1]], "L": 1}
 
@@ -38,3 +38,18 @@ def test_the_rivals_have_the_shape_of_a_design_and_their_own_bounds():
     assert papers.bounds["hinf"] <= paper.bounds["hinf"]
     for proof in (zero, papers):
         assert list(map(np.shape, proof.problem.filter.values())) == list(map(np.shape, default.filter.values()))
+
+
+def test_rounding_is_not_reported_as_an_attained_error():
+    """No sample is on time, but D hands the filter v itself. So the error is a tiny difference of large signals."""
+    A, B = [[0.8, -1.1713073045823525], [0, 0.8]], [[-0.3676024493078702], [0.024165538774832466]]
+    C, D = [[0, 0], [-1.0732322391327798, -0.4101175931512773]], [[-0.052768556205578465], [0.35210899874360324]]
+    plant = Stochastic(A=A, B=B, C=C, D=D, L=[[-1.2439066193207724, -0.17958916390746846]])
+    design = sf.design(sf.Problem(plant, Channel(delta=[0.1, 0.1], delay_probability=0.8, loss_probability=0.2)))
+    assert design.lower_bounds["hinf"] <= design.bounds["hinf"] < 1e-5
+
+
+def test_a_filter_in_tiny_units_does_not_blind_the_falsifier():
+    idle = Linear(Af=[[0.2, 1e14], [0, 0.3]], Bf=[[1e-3], [1e-17]], Cf=[[0, 0]])
+    problem = sf.Problem(Stochastic(A=0.5, **SCALAR), filter=idle)
+    assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == pytest.approx(2, rel=1e-2)

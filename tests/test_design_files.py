@@ -36,6 +36,14 @@ def test_files_of_every_released_format_still_open_whole(path):
     assert sf.load(path.with_suffix(".toml")) == design.problem
 
 
+def test_every_shipped_kind_has_a_frozen_sample():
+    problems = [json.loads(path.read_text())["problem"] for path in SAMPLES.glob("*/*.json")]
+    frozen = {table["kind"] for problem in problems for table in problem.values() if isinstance(table, dict)}
+    families = {path.stem.partition("-")[0] for path in SAMPLES.glob("*/*.json")}
+    kinds = {kind for of_heading in registry().kinds.values() for kind in of_heading}
+    assert {kind for kind in kinds if "." not in kind or kind.partition(".")[0] in families} <= frozen
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*/*.json")), ids=lambda path: path.stem)
 def test_a_huge_number_in_any_matrix_of_the_plant_is_no_crash(path, tmp_path):

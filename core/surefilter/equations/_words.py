@@ -21,7 +21,7 @@ def guarantee(problem: Problem, bounds: Mapping[str, str]) -> str:
     error = "the root mean square error" if system.sigmas else "the error"
     text = (
         f"At every sample, {error} of the sampled filter in {system.precision.name} is at most {_listed(bands)}, "
-        f"plus a part that fades from the start. It assumes a sample exactly every {_number(model.period)}, that no "
+        f"plus a part that fades from the start. It assumes the exact sample period {_number(model.period)}, that no "
         f"reading is lost, and that the plant keeps {_listed(ranges)}"
     )
     if not system.sampled:

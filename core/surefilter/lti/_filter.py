@@ -157,8 +157,10 @@ class Observer(AnyObserver):
 class CurrentObserver(AnyObserver):
     """The discrete observer whose estimate uses the present reading: zhat = L xh + M (y - C xh - Du u).
 
-    xh+ = A xh + Bu u + K (y - C xh - Du u), as in `Observer`. It is no subclass of that, whose theorems ignore M.
+    xh+ = A xh + Bu u + K (y - C xh - Du u), as in `lti.observer`.
     """
+
+    # No subclass of Observer, since theorems written for that would ignore M.
 
     M: Array = filter_matrix("r", "p")
 

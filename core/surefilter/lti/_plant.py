@@ -39,7 +39,7 @@ class StateSpace(Plant):
 
     x+ is dx/dt if `dt` is 0, and otherwise x(k+1). `dt` is the period, or True if any will do.
 
-    Q and R may stand in for B and D, which are then None: x+ = A x + Bu u + G v and y = C x + Du u + H v + e, where
+    Q and R may stand in for B and D: x+ = A x + Bu u + G v and y = C x + Du u + H v + e, where
     [v; e] has the covariance [Q N; N' R], or that intensity in continuous time. By default G = I, H = 0 and N = 0.
     F is a factor of that covariance, rounded up, so that [v; e] = F w. It is computed if it is left out.
 

@@ -1,6 +1,7 @@
 """The soundness search. It prints the table of docs/certified.md, and exits with 1 if it finds anything.
 
-Each result is added to a journal at once. With --resume, only problems that are new or had a finding are tried.
+Each result is added to a journal at once. --resume goes on from there, and tries again those problems that had a
+finding: the table then shows what is left after a repair, and the journal keeps the earlier result.
 """
 
 import argparse
@@ -43,7 +44,7 @@ def row(family, records):
     defaults = [record for record in records if record["status"] == "certified" and record["is_default"]]
     gaps = [gap(record) for record in defaults if any(record["attained"].values())]
     counts = [len(records), *(statuses[status] for status in STATUSES), *(findings[name] for name in FINDINGS)]
-    spread = [f"{gap:.4g}" for gap in np.percentile(gaps, [50, 90, 100])]
+    spread = [f"{gap:.4g}" for gap in np.percentile(gaps or [np.nan], [50, 90, 100])]
     return [family, *map(str, counts), *spread, str(len(defaults) - len(gaps))]  # the last have nothing attained
 
 

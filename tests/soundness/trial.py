@@ -8,6 +8,7 @@ import traceback
 from pathlib import Path
 
 import attrs
+import numpy as np
 
 import surefilter as sf
 from surefilter._design.pipeline import _is_default
@@ -19,7 +20,9 @@ from surefilter.testing._written_bounds import check_written_bounds
 
 SECONDS = 60  # for a design
 SIMULATED, RUN = 5, 20  # one problem in so many is simulated, and has its filter run on simulated recordings
-IMPOSSIBLE = re.compile(r"no (filter|certificate)( of this (form|family))? can|no observer")
+PATHS = 3  # of a plant with hard bands, each with more of its readings lost
+INTEGRATION = 1e-6  # the simulated truth is not exact
+IMPOSSIBLE = re.compile(r"no (filter|certificate)( of this (form|family))? can|no observer|no gain of|no factor is")
 NOT_A_NUMBER = re.compile(r"\b(nan|None)\b")
 
 
@@ -73,6 +76,8 @@ def _checks(design, draw):
     yield floors_are_below
     if draw.number % SIMULATED == 0:
         yield simulation_is_below
+        if all(measure.startswith("peak_") for measure in design.bounds):
+            yield hard_bands_hold
     if draw.number % RUN == 0:
         yield check_written_bounds
 
@@ -108,10 +113,23 @@ def file_is_proved_again(design):
 
 
 def floors_are_below(design):
+    """`design` itself compares a floor with the bound. It must lie below that of estimating zero too."""
     for measure, floor in design.floors.items():
-        above = [design.lower_bounds.get(measure, floor), design.bounds[measure]]
-        above += [design.baseline.bounds.get(measure, floor)] if design.baseline else []
-        assert floor <= min(above), f"the floor of {measure}, {floor}, is above one of {above}"
+        rival = design.baseline.bounds.get(measure, floor) if design.baseline else floor
+        assert floor <= rival, f"the floor of {measure}, {floor}, is above {rival}"
+
+
+def hard_bands_hold(design):
+    """A band on the peak holds wherever it is written, also where readings are lost."""
+    signals = sf.simulate(design, paths=PATHS).signals
+    names = [measure.removeprefix("peak_") for measure in design.bounds]
+    for path in range(PATHS):
+        y, u, z = (signals[name][..., path] for name in "yuz")
+        is_lost = np.random.default_rng(path).random(y.shape) < path / PATHS
+        estimates = design.run(np.where(is_lost, np.nan, y), u=u)
+        bands = np.column_stack([estimates.columns[f"bound_{name}"] for name in names])
+        ratios = np.abs(estimates.z - z) / bands
+        assert not (ratios > 1 + INTEGRATION).any(), f"an error was {np.nanmax(ratios)} times its band"
 
 
 def simulation_is_below(design):
@@ -127,6 +145,7 @@ FINDINGS = {
     impossibility_holds: "false statement",
     is_not_called_impossible: "false statement",
     floors_are_below: "false statement",
+    hard_bands_hold: "false statement",
     check_written_bounds: "false statement",
     assert_no_worse_than_zero: "worse than zero",
 }

@@ -19,6 +19,7 @@ from surefilter_networked_quant._designing import certified, designed
 from surefilter_networked_quant._existence import exists
 from surefilter_networked_quant._filter import Linear
 from surefilter_networked_quant._plant import Stochastic
+from surefilter_networked_quant._stability import mean_square_radius
 from surefilter_networked_quant._stamped import Stamped
 from surefilter_networked_quant._uncertainty import Channel
 
@@ -57,7 +58,7 @@ class Hinf(Certificate):
                 return solver.certify(problem, _inequalities.paper, _inequalities.recover_paper)
             return certified(problem, solver) if problem.filter.given else designed(problem, solver)
         except Infeasible:
-            if self.method == "paper" and problem.filter.given:
+            if is_known_to_exist and self.method == "paper" and problem.filter.given:
                 raise Infeasible(
                     "the paper's condition has no solution for this filter, though a certificate exists. "
                     "Use the default method"
@@ -66,9 +67,15 @@ class Hinf(Certificate):
                 raise Unverified(
                     "a certificate exists, but it is too near instability for the solvers to find"
                 ) from None
+            if mean_square_radius(problem.plant.A, problem.plant.E) is None:
+                raise Unverified(
+                    "the solvers found no witness, and floating point cannot tell whether the plant is mean-square "
+                    "stable. Move it further from instability, or choose units that bring its numbers nearer 1"
+                ) from None
             raise Infeasible(
                 "the solvers find no matrices with which the error is mean-square stable over this link: the best "
-                "normalised margin is not positive. Try a link that loses or delays fewer packets, or another sensor"
+                "normalised margin is not clearly positive. Try a link that loses or delays fewer packets, or another "
+                "sensor"
             ) from None
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:

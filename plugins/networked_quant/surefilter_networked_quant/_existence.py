@@ -1,6 +1,6 @@
 """What mean-square stability alone tells of whether there is a certificate."""
 
-from surefilter.plugin import Infeasible, Problem, hidden_mode, mode_text, spectral_radius
+from surefilter.plugin import Infeasible, Problem, hidden_mode, mode_text, spectral_radius, unstable_mode
 from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._stability import mean_square_radius
 from surefilter_networked_quant._stamped import Stamped, is_observer, observer_applies
@@ -29,8 +29,8 @@ def _instability(plant: Stochastic, radius: float | None) -> str:
     """What shows that the plant is not mean-square stable, or "" if nothing does."""
     if plant.E.any() and radius is not None and radius >= 1:
         return f"A (x) A + E (x) E has the spectral radius {radius:.4g}"
-    if (without_noise := spectral_radius(plant.A)) >= 1:
-        return f"A has the spectral radius {without_noise:.4g}"
+    if (mode := unstable_mode(plant.A, discrete=True, exactly=True)) is not None:
+        return f"A has the spectral radius {abs(mode):.4g}"
     return ""
 
 

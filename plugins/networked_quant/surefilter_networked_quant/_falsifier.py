@@ -53,7 +53,8 @@ def worst_case(problem: Problem) -> WorstCase:
 
     If the details have a `frequency` instead, v is cosine cos(frequency k) + sine sin(frequency k), for very long.
     """
-    return _worst_of(problem, most_periods=None, enough=math.inf)
+    found = _worst_of(problem, most_periods=None, enough=math.inf)
+    return found if found.value > 0 else _worst_of(problem, most_periods=None, enough=math.inf, faint=True)
 
 
 def attains(problem: Problem, level: float) -> bool:
@@ -61,9 +62,9 @@ def attains(problem: Problem, level: float) -> bool:
     return _worst_of(problem, most_periods=2, enough=level).value >= level
 
 
-def _worst_of(problem: Problem, most_periods: int | None, enough: float) -> WorstCase:
+def _worst_of(problem: Problem, most_periods: int | None, enough: float, faint: bool = False) -> WorstCase:
     _, high = box_of_gains(problem)
-    units = natural_units(Step.of(problem, high))
+    units = natural_units(Step.of(problem, high), faint=faint)
     is_small = _is_small(len(problem.uncertainty.chain.rows), len(units))
 
     search = _Search(problem, units, enough)

@@ -167,13 +167,14 @@ def _packet_ages(seq: Array, sent: Array, received: Array, period: float | None)
 def _step_ages(first_copy: Array, max_age: int) -> Array:
     """Packet k of age a arrives in step k + a, and each step keeps the newest that arrives in it.
 
-    The log is a ring, so the last packets fill the first steps. Otherwise a steady delay would begin with losses.
+    The steps begin when the quickest packet could first arrive. Otherwise a steady delay would begin with losses.
     """
     packets = np.flatnonzero(first_copy <= max_age)
-    steps = (packets + first_copy[packets].astype(int)) % len(first_copy)
-    ages = np.full(len(first_copy), np.nan)
-    np.fmin.at(ages, steps, first_copy[packets])
-    return ages
+    delays = first_copy[packets].astype(int)
+    ages = np.full(len(first_copy) + max_age, np.nan)
+    np.fmin.at(ages, packets + delays, delays)
+    first = delays.min(initial=max_age)
+    return ages[first : first + len(first_copy)]
 
 
 def _best_chain(ages: Array) -> tuple[tuple[Fate, ...], Array]:

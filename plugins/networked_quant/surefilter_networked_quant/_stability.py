@@ -1,20 +1,23 @@
 """Mean-square stability, in floating point: a second moment decays exactly if its map has a spectral radius below 1."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from surefilter.plugin import Array, spectral_radius
+from surefilter.plugin import Array, spectral_radius, unstable_mode
+
+MomentMap: TypeAlias = Callable[[Array], Array]
 
 DENSE = 144  # entries of the moments, up to which the map's whole matrix is formed
-WATCHED_STEPS = 1000  # over which a moment's growth is measured, after as many in which it settles
-ROUNDING = 1e-12  # of that growth
+SOLVED = 2500  # and up to which it is formed to confirm a radius of 1 or more
 
 
 def mean_square_radius(A: Array, E: Array) -> float | None:
     """That of x+ = (A + E w) x: the spectral radius of A (x) A + E (x) E. None if it is not found."""
     if not E.any():
-        return spectral_radius(A) ** 2
+        radius = spectral_radius(A) ** 2
+        return radius if radius < 1 or unstable_mode(A, discrete=True, exactly=True) is not None else None
     return _radius(lambda S: A @ S @ A.T + E @ S @ E.T, np.eye(len(A)))
 
 
@@ -26,33 +29,41 @@ def jump_radius(chances: Array, A: Array) -> float | None:
     )
 
 
-def _radius(step: Callable[[Array], Array], identity: Array) -> float | None:
+def _radius(step: MomentMap, identity: Array) -> float | None:
     """Of a map that keeps moments positive, so that its radius is its rightmost eigenvalue.
 
     Rounding scatters a repeated eigenvalue: for a cascade of 14 equal lags, 0.64 is computed as 1.07. So a radius of 1
-    or more is believed only if a moment is seen to grow at about that rate.
+    or more is believed only if the map is shown not to decay.
     """
     radius = _rightmost_eigenvalue(step, identity)
-    if radius is None or radius < 1:
+    if radius is None or radius < 1 or _fails_to_decay(step, identity):
         return radius
-    is_seen = abs(_growth(step, identity) - radius) <= (radius - 1) / 2 + ROUNDING
-    return radius if is_seen else None
+    return None
 
 
-def _growth(step: Callable[[Array], Array], moment: Array) -> float:
-    """The geometric mean of the factors by which the map multiplies the moment's size, once it has settled."""
-    factors = []
-    for _ in range(2 * WATCHED_STEPS):
-        moment = step(moment)
-        factor = np.abs(moment).max()
-        if factor == 0:
-            return 0.0
-        moment = moment / factor
-        factors.append(factor)
-    return float(np.exp(np.log(factors[WATCHED_STEPS:]).mean()))
+def _fails_to_decay(step: MomentMap, identity: Array) -> bool:
+    """Whether some S has step(S) > S and a positive eigenvalue, by more than rounding can explain.
+
+    Then S <= step^k(S) for every k. If the map decayed, that would give S <= 0.
+    """
+    if identity.size > SOLVED:
+        return False
+    try:
+        S = np.linalg.solve(_matrix(step, identity) - np.eye(identity.size), identity.ravel()).reshape(identity.shape)
+    except np.linalg.LinAlgError:
+        return False
+    S = (S + S.mT) / 2
+    rounding = identity.size * np.finfo(float).eps * np.linalg.norm(S) * (1 + np.linalg.norm(step(identity)))
+    if not np.isfinite(rounding):
+        return False
+    return bool(np.linalg.eigvalsh(step(S) - S).min() > rounding and np.linalg.eigvalsh(S).max() > rounding)
 
 
-def _rightmost_eigenvalue(step: Callable[[Array], Array], identity: Array) -> float | None:
+def _matrix(step: MomentMap, identity: Array) -> Array:
+    return np.transpose([step(unit.reshape(identity.shape)).ravel() for unit in np.eye(identity.size)])
+
+
+def _rightmost_eigenvalue(step: MomentMap, identity: Array) -> float | None:
     """Its size, or None if the iteration for a large map fails."""
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
@@ -60,7 +71,7 @@ def _rightmost_eigenvalue(step: Callable[[Array], Array], identity: Array) -> fl
         return step(moment.reshape(identity.shape)).ravel()
 
     if identity.size <= DENSE:
-        return spectral_radius(np.array([flat_step(unit) for unit in np.eye(identity.size)]))
+        return spectral_radius(_matrix(step, identity))
     if not step(identity).any():  # which ARPACK takes for a failure
         return 0.0
     try:

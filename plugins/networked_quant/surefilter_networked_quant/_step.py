@@ -123,21 +123,21 @@ def sizes_of(moment: Array) -> Array:
     return np.where(sizes > UNREACHED * sizes.max(), sizes, 1.0)
 
 
-def natural_units(step: Step) -> Array:
-    """Each state's RMS response to white v, (order,). In these units the user's cannot spoil the linear algebra."""
+def natural_units(step: Step, *, faint: bool = False) -> Array:
+    """Each state's RMS response to white v, (order,). In these units the user's cannot spoil the linear algebra.
+
+    A state that v hardly reaches keeps its unit, since other gains may reach it. With `faint`, it gets a tiny one.
+    """
     moment = second_moment(step, STEPS_PER_STATE * step.order)
-    early = _floored_sizes(moment)
+    early = sizes_of(moment)
+    if faint and moment.any():
+        sizes = np.sqrt(np.abs(moment.diagonal()))
+        early = np.maximum(sizes, UNREACHED * sizes.max())
     moment = moment / np.outer(early, early)
     # A slow mode builds up for far longer. Each power of the mean's transition doubles the time that is added up.
     for power in decaying_powers(step.mean[:, : step.order] * early / early[:, None]) or ():
         moment = moment + power @ moment @ power.T
     return early * sizes_of(moment)
-
-
-def _floored_sizes(moment: Array) -> Array:
-    """Each state's RMS. One that v hardly reaches keeps a small unit, so that it does not swamp the others."""
-    sizes = np.sqrt(np.abs(moment.diagonal()))
-    return np.asarray(np.maximum(sizes, UNREACHED * sizes.max() or 1.0))
 
 
 def decaying_powers(M: Array) -> list[Array] | None:

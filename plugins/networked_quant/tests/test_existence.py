@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.linalg import companion
+from scipy.linalg import companion, hadamard
 
 import surefilter as sf
 from surefilter.plugin import Infeasible
@@ -40,3 +40,19 @@ def test_without_a_radius_only_A_decides(monkeypatch):
     assert not exists(sf.Problem(plant([[0.5]], noise=2)))
     with pytest.raises(Infeasible, match="and A has the spectral radius 2"):
         exists(sf.Problem(plant([[2]], noise=2)))
+
+
+@pytest.mark.parametrize("noise", [0, 2.0**-10])
+@pytest.mark.parametrize("decay", [2.0**-10, 2.0**-13, 2.0**-16])
+def test_a_slow_repeated_mode_is_not_taken_for_an_unstable_one(decay, noise):
+    H = hadamard(4) / 2  # so that every entry is exact
+    A = H @ ((1 - decay) * np.eye(4) + np.eye(4, k=1)) @ H
+    plant = Stochastic(A=A, E=noise * np.eye(4), B=np.ones((4, 1)), C=np.eye(1, 4), L=np.eye(1, 4))
+    exists(sf.Problem(plant))  # which raises Infeasible for an unstable plant
+    radius = _stability.mean_square_radius(plant.A, plant.E)
+    assert radius is None or radius < 1
+
+
+def test_a_barely_unstable_repeated_mode_is_known_to_be_unstable():
+    plant = Stochastic(A=[[0.9999, 1], [0, 0.9999]], E=0.02 * np.eye(2), B=[[0], [1]], C=[[1, 0]], L=[[1, 0]])
+    assert "needs a mean-square stable plant" in sf.design(sf.Problem(plant)).reason

@@ -99,3 +99,8 @@ def test_a_bad_log_is_refused(command, text, options, message):
 def test_columns_of_unequal_length_are_refused():
     with pytest.raises(sf.InputError, match="sent: its shape"):
         fit_channel([1, 2], [1])
+
+
+def test_a_late_last_packet_does_not_hide_a_lost_first_one():
+    seq = np.arange(6)
+    assert np.isnan(fit_channel(seq, seq, [np.nan, 1, 2, 3, 4, 6], period=1, max_age=1).ages[0])

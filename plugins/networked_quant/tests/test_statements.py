@@ -53,3 +53,9 @@ def test_a_filter_in_tiny_units_does_not_blind_the_falsifier():
     idle = Linear(Af=[[0.2, 1e14], [0, 0.3]], Bf=[[1e-3], [1e-17]], Cf=[[0, 0]])
     problem = sf.Problem(Stochastic(A=0.5, **SCALAR), filter=idle)
     assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == pytest.approx(2, rel=1e-2)
+
+
+def test_the_falsifier_sees_a_state_that_only_unequal_gains_reach():
+    plant, channel = Stochastic(A=0.5, B=1, C=[[1], [1]], L=0.1), Channel(K1=[0.5, 0.5], K2=[1, 1])
+    problem = sf.Problem(plant, channel, Linear(Af=0.8, Bf=[[1, -1]], Cf=1))
+    assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == pytest.approx(5.2, rel=1e-3)

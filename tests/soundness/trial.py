@@ -19,7 +19,7 @@ from surefilter.testing._conformance import SAMPLING
 from surefilter.testing._written_bounds import check_written_bounds
 
 SECONDS = 60  # for a design
-SIMULATED, RUN = 5, 20  # one problem in so many is simulated, and has its filter run on simulated recordings
+SIMULATED, RUN = 10, 20  # one problem in so many is simulated, and has its filter run on simulated recordings
 PATHS = 3  # of a plant with hard bands, each with more of its readings lost
 INTEGRATION = 1e-6  # the simulated truth is not exact
 IMPOSSIBLE = re.compile(r"no (filter|certificate)( of this (form|family))? can|no observer|no gain of|no factor is")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
@@ -32,6 +33,9 @@ from surefilter_grn_l2linf._synthesis import recover, synthesis
 WIDE_GAP = 3  # of a bound over a rough attained error. The theorem's own caution often explains a smaller one
 WORTHWHILE = 0.99  # alpha is halved or doubled again if the last step took the bound below this share
 MOST_DOUBLINGS = 3  # of alpha from its first guess, and as many halvings
+
+# One design asks for the analysis of estimating zero up to three times: as a rival, the mildest and the baseline.
+_analyses: WeakKeyDictionary[Solver, list[Proof]] = WeakKeyDictionary()
 
 
 def search(problem: Problem, solver: Solver) -> Proof:
@@ -138,7 +142,12 @@ def _rate(alpha: float) -> dict[str, float]:
 
 
 def _best_analysis(problem: Problem, solver: Solver) -> Proof:
-    return _over_alphas(partial(_analysed, problem, solver), _first_alpha(problem))
+    done = _analyses.setdefault(solver, [])
+    for proof in done:
+        if proof.problem == problem:
+            return proof
+    done.append(_over_alphas(partial(_analysed, problem, solver), _first_alpha(problem)))
+    return done[-1]
 
 
 def _estimating_zero(problem: Problem) -> Problem:

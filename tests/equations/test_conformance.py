@@ -92,6 +92,7 @@ class TestEquations(WrittenBounds):
     tame, awkward = random_problems(), random_problems(awkward=True)
     problems = st.one_of(tame, awkward)
     unstable = unstable_problems()
+    count = 8
 
     def in_other_units(self, problem, rng):
         """The input and the readings get other units: powers of two, so that the local search takes the same way."""

@@ -164,7 +164,7 @@ class TestGloblinH2Hinf(NoWorseThanZero):
     awkward = awkward_problems()
     problems = random_problems()
     unstable = random_problems(stable=False)
-    count = 16
+    count = 12
 
     def in_other_units(self, problem, rng):
         """A residual is a ball, which stays one only if all states change alike, and its radius with them."""

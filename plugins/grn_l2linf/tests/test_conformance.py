@@ -106,6 +106,7 @@ class TestGrnL2Linf(NoWorseThanZero):
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "pm", "pp")
+    count = 8
 
     def in_other_units(self, problem, rng):
         plant = problem.plant

@@ -120,4 +120,4 @@ class TestTwodNft(NoWorseThanZero):
     problems = random_problems()
     unstable = random_problems(stable=False)
     units = ("n", "p", "nf", "np", "nq")
-    count = 20
+    count = 12

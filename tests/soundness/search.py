@@ -44,13 +44,15 @@ def row(family, records):
     defaults = [record for record in records if record["status"] == "certified" and record["is_default"]]
     gaps = [gap(record) for record in defaults if any(record["attained"].values())]
     counts = [len(records), *(statuses[status] for status in STATUSES), *(findings[name] for name in FINDINGS)]
-    spread = [f"{gap:.4g}" for gap in np.percentile(gaps or [np.nan], [50, 90, 100])]
+    spread = [f"{gap:.4g}" for gap in np.nanpercentile(gaps or [np.nan], [50, 90, 100])]
     return [family, *map(str, counts), *spread, str(len(defaults) - len(gaps))]  # the last have nothing attained
 
 
 def gap(record):
     """Certified over attained, for the measure in which they are furthest apart."""
-    return max(record["bounds"][measure] / value for measure, value in record["attained"].items() if value > 0)
+    asked_for = record["problem"]["certificate"].get("gamma")  # a limit that the problem sets, and no design lowers
+    pairs = [(record["bounds"][measure], value) for measure, value in record["attained"].items() if value > 0]
+    return max((bound / value for bound, value in pairs if bound != asked_for), default=np.nan)
 
 
 def kinds_not_drawn(family, records):

@@ -186,7 +186,7 @@ class Design:
 
     @cached_property
     def _comparisons(self) -> list[str]:
-        gaps = list(gap_warnings(self.bounds, self.lower_bounds, self.baseline))
+        gaps = list(gap_warnings(self.problem, self.bounds, self.lower_bounds, self.baseline))
         if self.filter is None or self.baseline is None:
             return gaps
         given = self.problem.filter.given

@@ -44,10 +44,11 @@ def _likely_cause(problem: Problem, idle: list[str], bounds: Mapping[str, float]
 
 
 def gap_warnings(
-    bounds: Mapping[str, float], attained: Mapping[str, float], baseline: Baseline | None
+    problem: Problem, bounds: Mapping[str, float], attained: Mapping[str, float], baseline: Baseline | None
 ) -> Iterator[str]:
     """Where the true worst case is known only within a wide range."""
     unfiltered = baseline.bounds if baseline else {}
+    bounds = {m: bound for m, bound in bounds.items() if m not in problem.certificate.same_for_any_filter}
     wide = [
         measure
         for measure, bound in bounds.items()

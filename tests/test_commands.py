@@ -18,7 +18,7 @@ ONE_OF_EACH = [
     "twod_nft/ex2_hinf",
     "hiv_aem/hiv_known",
     "grn_l2linf/repressilator",
-    "globlin_h2hinf/plant47_additive",
+    "globlin_h2hinf/short_delay",
 ]
 
 

@@ -185,7 +185,7 @@ def test_chunks_do_not_show_in_the_result(run, monkeypatch):
 def test_memory_does_not_grow_with_the_recording(cli, designed, monkeypatch):
     designed("lti/kalman").save("d.json")
     monkeypatch.setattr(recordings, "CHUNK", 500)
-    monkeypatch.setattr("surefilter._run.files.PLOTTED_POINTS", 500)
+    monkeypatch.setattr("surefilter._run.plots.PLOTTED_POINTS", 500)
     peaks = []
     for rows in (2000, 2000, 20_000):
         Path("in.csv").write_text("t,y1\n" + "".join(f"{k / 64},1\n" for k in range(rows)))

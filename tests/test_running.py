@@ -141,7 +141,7 @@ LINEAR_EXAMPLES = [
     "networked_quant/drive",
     "hiv_aem/hiv_known",
     "grn_l2linf/repressilator",
-    "globlin_h2hinf/plant47_additive",
+    "globlin_h2hinf/short_delay",
 ]
 
 

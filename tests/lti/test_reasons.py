@@ -16,7 +16,7 @@ def test_a_stable_plant_that_rounds_to_an_unstable_one_is_not_called_unstable():
 @pytest.mark.parametrize("in_the_ball", [False, True])
 def test_a_feedthrough_in_which_the_noise_cancels_exactly_has_a_finite_error(in_the_ball):
     Df, noise = np.array([[1, 1, -1, -1]]), np.array([[0.1], [1e-20], [0.1], [1e-20]])
-    assert sum((Df * noise.T).ravel().tolist()) != 0
+    assert np.cumsum(Df * noise.T)[-1] != 0
     plant = StateSpace(A=-1, B=1, C=np.ones((4, 1)), D=0 * noise if in_the_ball else noise)
     ball = NormBounded(H2=noise, E2=1) if in_the_ball else None
     design = sf.design(sf.Problem(plant, ball, FullOrder(Af=-1, Bf=np.zeros((1, 4)), Cf=0, Df=Df)), falsify=False)

@@ -22,6 +22,7 @@ from threadpoolctl import threadpool_limits
 import surefilter as sf
 from surefilter._cli import main
 from surefilter._parts.examples import example, examples
+from surefilter._solve import routes
 from surefilter.lti import H2, Hinf, StateSpace
 from surefilter.plugin import Clock, MonteCarlo, Sample, ito_paths, table
 from surefilter_networked_quant import Channel, Stochastic
@@ -34,6 +35,7 @@ CASES = [
     LARGE / "grn_ring6.toml",
     LARGE / "networked16.toml",
 ]
+routes.LONGEST_CALL = math.inf  # a solver in a process of its own would escape this one's clock
 HIGHEST_LMI_ORDER = 8  # of the chain. Above it the LMIs take many minutes
 
 

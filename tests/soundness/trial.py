@@ -95,7 +95,11 @@ def impossibility_holds(design):
     """Where the reason rules out every filter, estimating zero must have no proof either."""
     problem = design.problem
     if IMPOSSIBLE.search(design.reason) and (zero := problem.filter.zero(problem)) is not None:
-        refuting = sf.design(attrs.evolve(problem, filter=zero), falsify=False, time_limit=SECONDS)
+        certificate = problem.certificate
+        if getattr(certificate, "method", None) == "paper":  # which may not take the zero filter
+            certificate = certificate.replace(**{key: None for key in ("method", "form") if hasattr(certificate, key)})
+        by_zero = attrs.evolve(problem, filter=zero, certificate=certificate)
+        refuting = sf.design(by_zero, falsify=False, time_limit=SECONDS)
         assert refuting.status != "certified", f"estimating zero is certified, yet {design.reason}"
 
 

@@ -40,7 +40,7 @@ class Hidden:
 
 def harmless_modes(problem: Problem) -> Hidden | None:
     """The states that neither y nor z shows for any plant of the set, if one of their modes does not decay."""
-    return _harmless_modes(problem.plant, problem.uncertainty)
+    return _of_this_object(id(problem.uncertainty), problem.plant, problem.uncertainty)
 
 
 def tamed(problem: Problem, plant: StateSpace | None = None) -> StateSpace:
@@ -64,6 +64,12 @@ def harmful_mode(problem: Problem) -> Hidden | None:
     """For a nominal plant, a mode that does not decay and that y does not show, though z does."""
     plant = problem.plant
     return _lasting([exactly_tamed(problem, plant.A)], plant.C, plant.discrete)
+
+
+@lru_cache(maxsize=8)
+def _of_this_object(_identity: int, plant: StateSpace, uncertainty: Any) -> Hidden | None:
+    """It is asked for at each vertex, and to compare a set with an equal copy takes a pass over all its vertices."""
+    return _harmless_modes(plant, uncertainty)
 
 
 @lru_cache(maxsize=8)

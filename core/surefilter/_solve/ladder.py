@@ -35,6 +35,9 @@ MARGIN = 2e-7  # by which each scaled inequality is asked to hold: a little abov
 WIDE_MARGIN = 10 * MARGIN  # once a point at the usual margin has failed the proof
 SHARP = 5e-4  # an objective this close to the optimum ends the search
 CLOSE = 4 * SHARP  # and one this close is not worth another solver
+# The dual objective is off by the dual residual times the unknowns. Once they are this many times the cost, a solver
+# may call a point optimal that costs a million times too much.
+OUT_OF_SCALE = 1e5
 RESCALINGS = 6  # at most; two nearly always do
 STILL_RISING = 1.02  # a cost that grows by this factor when rescaled shows that the scale was far off
 BACK_OFF = (1e-3, 1e-2, 5e-2)  # the shares of the cost that may be given up for margin, in turn
@@ -135,7 +138,8 @@ class Ladder(Generic[Result]):
 
             cost_before = self.best_cost
             self.offer(x)
-            if self.is_within(SHARP):
+            is_in_scale = np.abs(answer.x).max() <= OUT_OF_SCALE * self.size_of_cost(x) / cost_scale
+            if is_in_scale and self.is_within(SHARP):
                 break
             is_gaining = self.best_cost < cost_before - SHARP * abs(self.best_cost)
             is_rising = self.best is None and has_dual and self.c @ x > STILL_RISING * cost_scale

@@ -5,11 +5,12 @@ the delays and the regulation's slopes are constant. (For Hill curves the slopes
 the case is the limit of small inputs.) Network and filter are then one linear Ito equation, a `Loop`, whose
 second moments can be computed without simulation.
 
-`Search` picks the cases, and four kinds of input are tried on them:
+`Search` picks the cases, and five kinds of input are tried on them:
 
     exponentials    a sum of rising exponentials, with the worst coefficients
     pulse           an ever shorter pulse
     matched         the impulse response, played backwards
+    resonant        a growing sinusoid, tuned to a mode that rings
     watching        a kick, and then a feedback of the state, which profits from the noise so far
 
 Each value is the error of one admissible network under one admissible input, or a limit of such errors. That is
@@ -78,11 +79,12 @@ def worst_case(problem: Problem) -> WorstCase:
     best = search.climb(search.with_worst_delays(highest.case)).case
 
     found = [exponentials(best, search.loop(best), search.final_rates())]
-    # The other two inputs are cheap, and may be worst in a case that the search ranked low.
+    # The next three inputs are cheap, and may be worst in a case that the search ranked low.
     for case in in_time(distinct([best, *(summit.case for summit in summits), *starts])):
         loop = search.loop(case)
         found.append(pulse(case, loop))
         found.append(matched(case, loop))
+        found.extend(resonant(case, loop, s) for s in resonances(loop))
     steepest_and_latest = starts[0]  # `Search.starts` puts the steepest slopes and the longest delays first
     for case in in_time([best, steepest_and_latest]):
         found.extend(instabilities(case, search.loop(case)))
@@ -144,6 +146,32 @@ def _error_gramian(loop: Loop, spacing: float) -> Array:
     moments = Moments(loop, shift=0, spacing=spacing)
     T = loop.H @ moments.quadrature.R @ loop.B
     return moments.gramian(T.conj().mT)
+
+
+def resonances(loop: Loop) -> Iterator[complex]:
+    """For each mode -sigma + i omega that rings, about sigma + i omega: the exponent of the input that suits it."""
+    for undelayed in np.linalg.eigvals(loop.A.sum(axis=0)):
+        if undelayed.imag > abs(undelayed.real):
+            # At one frequency, a delay only turns the phase.
+            modes = np.linalg.eigvals(np.tensordot(np.exp(-1j * undelayed.imag * loop.tau), loop.A, 1))
+            mode = modes[np.abs(modes - undelayed).argmin()]
+            if 0 < -mode.real < mode.imag:
+                yield complex(-mode.real, mode.imag)
+
+
+def resonant(case: Case, loop: Loop, s: complex) -> WorstCase:
+    """The worst input u(t) = Re(c exp(s t)), t <= 0. It needs no grid, and so finds a resonance however narrow.
+
+    Its energy is |c|^2 / (4 Re s) + Re(c' c / (4 s)), and the mean error is Re(H R(s) B c). The variance only adds.
+    """
+    T = loop.H @ loop.resolvent(np.array(s)) @ loop.B
+    p, q = 1 / (4 * s.real), 1 / (4 * s)
+    energy = np.array([[p + q.real, -q.imag], [-q.imag, p - q.real]])  # a form in (Re c, Im c)
+    whitening = np.kron(np.linalg.inv(np.linalg.cholesky(energy)).T, np.eye(T.shape[1]))
+    _, singular_values, directions = np.linalg.svd(np.hstack([T.real, -T.imag]) @ whitening, full_matrices=False)
+    real, imaginary = np.split(whitening @ directions[0], 2)
+    cause = f"a growing sinusoid of {s.imag:.4g} rad per unit of time"
+    return _attained(case, singular_values[0] ** 2, cause, rate=s.real, frequency=s.imag, cosine=real, sine=-imaginary)
 
 
 def instabilities(case: Case, loop: Loop) -> Iterator[WorstCase]:

@@ -3,10 +3,12 @@ import math
 import attrs
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import solve_continuous_lyapunov
 
 import surefilter as sf
 from surefilter_grn_l2linf import FullOrder, NetworkSimulator, NormBounded, Sector
-from surefilter_grn_l2linf._falsifier import Case, Search, exponentials, worst_case
+from surefilter_grn_l2linf._falsifier import Case, Search, exponentials, resonances, resonant, worst_case
 from surefilter_grn_l2linf._response import Response
 
 GENE = Sector(
@@ -99,3 +101,43 @@ def test_an_unstable_loop_has_an_infinite_gain(plant, structure, cause):
     found = worst_case(sf.Problem(plant, filter=structure))
     assert found.value == math.inf
     assert cause in found.description
+
+
+def ringing(damping, tau2=0):
+    """Two mRNAs that turn into each other, and a filter that estimates zero."""
+    plant = Sector(
+        A1=[[damping, -2], [2, damping]], A2=np.eye(2), B=np.zeros((2, 2)), D=np.eye(2), Av1=[[1, 0.3], [0.5, 0]],
+        C1=[[1, 0]], C2=[[0, 1]], Hm=[[0, 0]], Hp=[[1, -0.4]], l_upper=[1, 1], tau1=0, tau2=tau2,
+    )  # fmt: skip
+    problem = sf.Problem(plant, None, FullOrder())
+    return attrs.evolve(problem, filter=problem.filter.zero(problem))
+
+
+@pytest.mark.parametrize("damping", [1e-3, 1e-6])
+def test_a_narrow_resonance_is_found(damping):
+    problem = ringing(damping)
+    loop = Search(problem).loop(Case(np.zeros((0, 0)), np.ones(2), 0, 0))
+    P = solve_continuous_lyapunov(loop.A.sum(axis=0), -loop.B @ loop.B.T)
+    true = math.sqrt(np.linalg.eigvalsh(loop.H @ P @ loop.H.T)[-1])
+    assert 0.99 * true < worst_case(problem).value <= true
+
+
+def test_the_reported_sinusoid_attains_the_reported_error():
+    case = Case(np.zeros((0, 0)), np.ones(2), 0, 0.7)
+    problem = ringing(0.4, tau2=case.tau2)
+    plant, loop = problem.plant, Search(problem).loop(case)
+    (s,) = resonances(loop)
+    found = resonant(case, loop, s)
+    rate, frequency, cosine, sine = (found.details[key] for key in ("rate", "frequency", "cosine", "sine"))
+
+    def u(t):
+        return np.exp(rate * t) * (cosine * np.cos(frequency * t) + sine * np.sin(frequency * t))
+
+    def from_rest(f, size):
+        return solve_ivp(f, (-50, 0), np.zeros(size), rtol=1e-9, atol=1e-12, dense_output=True).sol
+
+    energy = from_rest(lambda t, _: [u(t) @ u(t)], 1)
+    xm = from_rest(lambda t, x: plant.Av1 @ u(t) - plant.A1 @ x, 2)
+    xp = from_rest(lambda t, x: plant.D @ xm(max(t - case.tau2, -50)) - plant.A2 @ x, 2)
+    assert energy(0) == pytest.approx(1)
+    assert np.linalg.norm(plant.Hp @ xp(0)) == pytest.approx(found.value, rel=1e-5)

@@ -135,8 +135,9 @@ def test_a_stiff_network_is_not_left_at_a_solvers_false_optimum():
     """The first solve ends at over 1,000 times the true gain, with a dual objective that calls it optimal."""
     rate, drive, D, Hm, Hp = 4e-6, 0.5, -0.35, 0.1, 0.9
     plant = Sector(
-        A1=rate, A2=1, B=-0.04 * rate, D=D, Av1=[[drive, 0, 0]], C1=1.5, Cv1=[[0, 1e-3, 0]], C2=-0.5, Cv2=[[0, 0, 1e-3]],
-        Hm=Hm, Hp=Hp, l_upper=1, tau1=0.5, tau2=0.5, tau1_rate=0, tau2_rate=0,
+        A1=rate, A2=1, B=-0.04 * rate, D=D, Av1=[[drive, 0, 0]], Hm=Hm, Hp=Hp, l_upper=1,
+        C1=1.5, Cv1=[[0, 1e-3, 0]], C2=-0.5, Cv2=[[0, 0, 1e-3]],
+        tau1=0.5, tau2=0.5, tau1_rate=0, tau2_rate=0,
     )  # fmt: skip
     problem = sf.Problem(plant, None, Joint())
     problem = attrs.evolve(problem, filter=problem.filter.zero(problem))

@@ -7,7 +7,7 @@ import pytest
 import surefilter as sf
 from surefilter._export.prose import definition, typeset
 from surefilter.equations import Model
-from surefilter.lti import H2, FullOrder, Hinf, StateSpace
+from surefilter.lti import H2, FullOrder, Hinf, NormBounded, StateSpace
 
 LEAK = StateSpace(A=0.5, B=[1, 0], C=1, D=[0, 0.2], dt=1)
 NAMED = LEAK.replace(outputs=["level"], units={"level": "m"})
@@ -46,6 +46,14 @@ def test_a_definition_has_the_equations_and_no_list_of_keys(cls, equation):
     assert "  " not in text
 
 
+@pytest.mark.parametrize(("varying", "count"), [(False, 1), (True, 0)])
+def test_only_a_constant_uncertainty_is_called_constant(varying, count):
+    problem = sf.Problem(LEAK, NormBounded(H1=0.1, E1=1, varying=varying), certificate=H2())
+    said = " ".join(problem.certificate.explain(problem, {"h2": 1.0}, {}).cautions)
+    assert "RMS" in said
+    assert said.count("taken as constant") == count
+
+
 @pytest.mark.slow
 def test_a_report_has_all_that_a_reviewer_needs(tmp_path):
     sf.design(NAMED).report(tmp_path / "r.html")
@@ -62,4 +70,5 @@ def test_a_report_has_all_that_a_reviewer_needs(tmp_path):
     ]
     assert "y = C x + Du u + D w" in page
     assert "does not cover the rounding" in page
+    assert "A wrong initial estimate" in page
     assert page.count("data:image/png") == 2

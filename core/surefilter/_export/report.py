@@ -59,7 +59,7 @@ def page(
         observed=simulation and observed_table(simulation),
         failure=failure,
         pictures=[] if runtime is None else list(pictures(simulation, runtime)),
-        cautions=[] if runtime is None else _cautions(design, runtime),
+        cautions=[] if runtime is None else [*explanation.cautions, *_cautions(design, runtime)],
         tables={heading: (part.kind, _entries(part)) for heading, part in parts_of(design.problem).items()},
         plant_definition=_plant_definition(design.problem.plant),
         design_file=base64.b64encode(design_file.encode()).decode(),
@@ -93,7 +93,7 @@ def _summary(design: Record, explanation: Explanation) -> dict[str, Any]:
 
 
 def _cautions(design: Record, runtime: AnyRuntime) -> list[str]:
-    """The family's own, and then the limits of any certificate."""
+    """The notes on running the filter, and then the limits of any certificate."""
     if isinstance(runtime, TimeRuntime) and runtime.rounding_covered:
         scope = "The proof covers the sampling and the rounding of the exported code."
     else:

@@ -60,6 +60,11 @@ def drawn(draw: Callable[[Figure], None], title: str, path: FilePath | None, *, 
     return figure
 
 
+def add_caption(figure: Figure, text: str) -> None:
+    if text:
+        figure.supxlabel(textwrap.fill(text, 110), fontsize="small", parse_math=False)
+
+
 def _matplotlib() -> Any:
     """Matplotlib refuses to load if MPLBACKEND names a back end that it lacks, though a file needs none.
 

@@ -50,11 +50,13 @@ class Explanation:
     quantities  for each measure, the name and the unit of what it bounds
     estimates   further columns beside the bounds, by their headings and then by measure. They are not bounds
     sections    what follows the table of bounds
+    cautions    what a reviewer must not read into the bounds. Only the report shows them
     """
 
     quantities: Mapping[str, tuple[str, str]] = attrs.field(factory=dict)
     estimates: Mapping[str, Mapping[str, float]] = attrs.field(factory=dict)
     sections: Sequence[Section] = ()
+    cautions: Sequence[str] = ()
 
 
 @table()

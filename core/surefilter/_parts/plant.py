@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 class Plant(Part, TakesFormulas, ABC):
     """[plant]: the nominal dynamics. Its keys set the sizes that the other tables must fit.
 
-    `surefilter sweep` prints the `caveat`, since its table has no guarantee that could carry it.
+    A sweep prints the `caveat` and puts it under its plot, since it has no guarantee that could carry it.
     """
 
     fixed_sizes: ClassVar[Mapping[str, int]] = {}

@@ -33,6 +33,7 @@ class TimeRuntime(ABC):
     signal_names      by which `run` finds and writes its columns
     rounding_covered  whether the guarantee is for the sampled filter in floating point, as its C code runs
     notes             what a user of its estimates must know
+    caption           what stands under every plot of them
     """
 
     measurements: int
@@ -43,6 +44,7 @@ class TimeRuntime(ABC):
     signal_names: SignalNames = SignalNames()
     rounding_covered: bool = False
     notes: Sequence[str] = ()
+    caption: str = ""
 
     def with_proof(self, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Self:
         """This runtime with what it needs from the proof. A design calls it before running or exporting."""
@@ -183,15 +185,13 @@ class Enclosures:
 class EnclosingRuntime(TimeRuntime):
     """It encloses one quantity in an interval at each sample, however uneven the times, and judges its own data.
 
-    Its plot has a panel for each subject. `quantity` labels the axis, which is logarithmic with `log_scale`, and
-    `caption` stands under the panels.
+    Its plot has a panel for each subject. `quantity` labels the axis, which is logarithmic with `log_scale`.
     """
 
     outputs: int = 1
     period: float | None = 0
     quantity: str = "z1"
     log_scale: bool = False
-    caption: str = ""
 
     @abstractmethod
     def start(self, xhat0: Array | None) -> Any:

@@ -79,11 +79,12 @@ def legend_of(runtime: TimeRuntime) -> Legend:
     names = runtime.signal_names
     if isinstance(runtime, EnclosingRuntime):
         return Legend(panels=Panels(runtime.quantity, runtime.log_scale, runtime.caption))
+    legend = Legend(names.outputs, names.units, caption=runtime.caption)
     if isinstance(runtime, BandRuntime):
-        return Legend(names.outputs, names.units, runtime.band_label)
+        return legend._replace(band=runtime.band_label)
     if isinstance(runtime, Runtime) and runtime.period == 0 and not runtime.holds_covered:
-        return Legend(names.outputs, names.units, "RMS bound, widened for sampling")
-    return Legend(names.outputs, names.units)
+        return legend._replace(band="RMS bound, widened for sampling")
+    return legend
 
 
 def track_of(estimates: Estimates) -> Track:

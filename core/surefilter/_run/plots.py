@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from surefilter._files.figures import MOST_PANELS
+from surefilter._files.figures import MOST_PANELS, add_caption
 from surefilter._run.enclosure_plots import Enclosed, Panels, plot_enclosures
 from surefilter._types import Array
 
@@ -31,6 +31,7 @@ class Legend(NamedTuple):
     units: Mapping[str, str] = {}
     band: str = "certified RMS error"
     panels: Panels | None = None
+    caption: str = ""
 
 
 class Track(NamedTuple):
@@ -72,7 +73,7 @@ def _joined(parts: list[Track], stride: int) -> Track:
 def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
     """A panel for each entry of z. A lone subject has the name ""."""
     first = next(iter(subjects.values()))
-    names, units, band_label, apart = first.legend
+    names, units, band_label, apart, caption = first.legend
     if apart is not None:
         plot_enclosures(figure, {subject: _enclosed(track) for subject, track in subjects.items()}, apart)
         return
@@ -99,6 +100,7 @@ def plot_tracks(figure: Figure, subjects: Mapping[str, Track]) -> None:
         panel.set_ylabel(f"{name} ({units[name]})" if units.get(name) else name, parse_math=False)
     panels[0].legend(loc="best", ncols=4, title="first subjects; x: not covered" if len(subjects) > 1 else None)
     panels[-1].set_xlabel("time")
+    add_caption(figure, caption)
     if first.t.dtype.kind == "M":
         panels[-1].tick_params(axis="x", labelrotation=30)
 

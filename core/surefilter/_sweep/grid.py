@@ -18,7 +18,7 @@ from surefilter._design.pipeline import design
 from surefilter._design.problem_file import load
 from surefilter._errors import InputError, under
 from surefilter._files.atomic import require_writable
-from surefilter._files.figures import drawn
+from surefilter._files.figures import add_caption, drawn
 from surefilter._files.tables import require_table, write_table
 from surefilter._files.terminal import aligned
 from surefilter._numerics.rounding import printed
@@ -49,6 +49,7 @@ class Sweep:
     measures: Sequence[str]
     rows: Sequence[Mapping[str, Any]]
     title: str = ""
+    _caveat: str = ""
 
     def __repr__(self) -> str:
         rows = [
@@ -69,7 +70,12 @@ class Sweep:
 
     def plot(self, path: FilePath | None = None) -> Figure:
         """Draw each bound against the first key: into a file, or else as a pyplot figure."""
-        return drawn(lambda figure: plot_sweep(figure, self.keys, self.measures, self.rows), self.title, path)
+
+        def draw(figure: Figure) -> None:
+            plot_sweep(figure, self.keys, self.measures, self.rows)
+            add_caption(figure, self._caveat)
+
+        return drawn(draw, self.title, path)
 
 
 def sweep(
@@ -157,4 +163,5 @@ def _table(problem: Problem, points: list[dict[str, float]], outcomes: Mapping[i
     done = sorted(outcomes)
     names = dict.fromkeys(name for index in done for name in outcomes[index])
     measures = [name for name in names if name not in ("status", "reason") and not name.startswith("attained_")]
-    return Sweep(list(points[0]), measures, [{**points[index], **outcomes[index]} for index in done], problem.title)
+    rows = [{**points[index], **outcomes[index]} for index in done]
+    return Sweep(list(points[0]), measures, rows, problem.title, problem.plant.caveat)

@@ -1,10 +1,12 @@
 from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
+import attrs
 import numpy as np
 
 from surefilter.lmi import Inequality, Unknowns
 from surefilter.lti import _inequalities as theorem
+from surefilter.lti._cautions import cautions
 from surefilter.lti._cells import by_cells
 from surefilter.lti._filter import AnyObserver, CurrentObserver, FullOrder, Observer, uses_present_reading
 from surefilter.lti._floor import floor_analysis
@@ -77,7 +79,7 @@ class Norm(Certificate):
         return {f"z{i + 1}": for_one_output(problem, i, single) for i, single in enumerate(singles)}
 
     def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
-        return explanation(problem, self.measure, bounds)
+        return attrs.evolve(explanation(problem, self.measure, bounds), cautions=list(cautions(problem, self.measure)))
 
     def analysis(self, problem: Problem, unknown: Unknowns) -> Iterable[Inequality]:
         if "splits" in unknown and isinstance(problem.filter, FullOrder):

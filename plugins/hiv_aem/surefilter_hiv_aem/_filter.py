@@ -73,6 +73,7 @@ class Luenberger(FilterStructure):
             holds_covered=holds,
             longest_gap=np.inf if holds else 0,
             notes=notes,
+            caption=plant.caveat,
             **options,
         )
 

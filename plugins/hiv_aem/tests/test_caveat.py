@@ -29,10 +29,13 @@ def test_the_guarantee_and_a_run_have_it(name, warnings_of):
     assert CAVEAT in design.guarantee
     design.save("design.json")
     Path("visits.csv").write_text("t,y1,y2\n0,200,500\n1,200,400\n")
-    assert CAVEAT in warnings_of("run", "design.json", "visits.csv")
+    assert CAVEAT in warnings_of("run", "design.json", "visits.csv", "--plot", "plot.svg")
+    assert "clinical decisions" in Path("plot.svg").read_text()
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("name", "axis"), [("actg315", "plant.log10_error=0.1"), ("hiv_known", "plant.x_max[2]=60")])
-def test_a_sweep_has_it(name, axis, warnings_of):
-    assert CAVEAT in warnings_of("sweep", f"hiv_aem/{name}", "--set", axis, "--workers", "1", "--no-falsify")
+def test_a_sweep_and_its_plot_have_it(name, axis, warnings_of):
+    options = ["--set", axis, "--workers", "1", "--no-falsify", "--plot", "plot.svg"]
+    assert CAVEAT in warnings_of("sweep", f"hiv_aem/{name}", *options)
+    assert "clinical decisions" in Path("plot.svg").read_text()

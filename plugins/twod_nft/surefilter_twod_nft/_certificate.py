@@ -9,6 +9,7 @@ from surefilter.plugin import (
     Array,
     Baseline,
     Certificate,
+    Explanation,
     Hull,
     Infeasible,
     InputError,
@@ -23,7 +24,7 @@ from surefilter.plugin import (
 from surefilter_twod_nft import _inequalities as theorem
 from surefilter_twod_nft._designing import best_of_rivals
 from surefilter_twod_nft._filter import FullOrder
-from surefilter_twod_nft._guarantee import guarantee
+from surefilter_twod_nft._guarantee import CAUTIONS, guarantee
 from surefilter_twod_nft._plant import FornasiniMarchesini
 from surefilter_twod_nft._refusals import explained, require_stable
 from surefilter_twod_nft._uncertainty import Nft, Polynomial
@@ -89,6 +90,9 @@ class Dissipation(Certificate):
 
     def guarantee(self, problem: Problem, bounds: Mapping[str, str]) -> str:
         return guarantee(problem, bounds)
+
+    def explain(self, problem: Problem, bounds: Mapping[str, float], witness: Mapping[str, Array]) -> Explanation:
+        return Explanation(cautions=CAUTIONS)
 
     def warnings(self, problem: Problem, bounds: Mapping[str, float]) -> Iterable[str]:
         loop = problem.uncertainty

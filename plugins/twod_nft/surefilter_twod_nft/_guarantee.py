@@ -9,6 +9,14 @@ from surefilter_twod_nft._vertices import vertices
 
 SUMMED_OVER = {"hinf": "i+j <= n", "energy_to_peak": "i+j = n"}
 
+CAUTIONS = (
+    "A bound is a ratio to the disturbance's size, summed over the grid. It does not say how large the error is at a "
+    "site until you know how large the disturbance is.",
+    "Plant and filter must start from rest. Subtract an image's mean first, or its top and left edges show an error "
+    "that the bound does not include.",
+    "A plant that changes from site to site is not covered, even if it stays within the uncertainty set.",
+)
+
 
 def guarantee(problem: Problem, bounds: Mapping[str, str]) -> str:
     claims = " and ".join(

@@ -25,3 +25,9 @@ def test_a_clause_stands_exactly_where_it_applies(uncertainty, clauses):
     problem = sf.Problem(PLANT, uncertainty)
     sentence = problem.certificate.guarantee(problem, {"hinf": "2"})
     assert {clause for clause in ("alpha", "delays") if clause in sentence} == clauses
+
+
+@pytest.mark.slow
+def test_the_report_has_the_familys_cautions(tmp_path):
+    sf.design(sf.Problem(PLANT), falsify=False).report(tmp_path / "r.html")
+    assert "Subtract an image" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -130,18 +130,18 @@ class Ladder(Generic[Result]):
                 self.tried.append(f"minimising ({answer.status})")
                 break
             x = answer.x * program.unit
-            has_dual = np.isfinite(answer.floor)
-            if has_dual:  # `floor` is the dual objective, and `price` its rise for each unit of margin
-                cost_of_margin = margin * answer.price
-                self.optimum = cost_scale * (answer.floor - cost_of_margin)
-                nearly_optimal = x
-
             cost_before = self.best_cost
             self.offer(x)
-            is_in_scale = np.abs(answer.x).max() <= OUT_OF_SCALE * self.size_of_cost(x) / cost_scale
-            if is_in_scale and self.is_within(SHARP):
-                break
             is_gaining = self.best_cost < cost_before - SHARP * abs(self.best_cost)
+            is_in_scale = np.abs(answer.x).max() <= OUT_OF_SCALE * self.size_of_cost(x) / cost_scale
+            has_dual = np.isfinite(answer.floor)
+            if has_dual:
+                nearly_optimal = x
+                if is_in_scale or (rescalings > 0 and not is_gaining):
+                    # `floor` is the dual objective, and `price` its rise for each unit of margin.
+                    self.optimum = cost_scale * (answer.floor - margin * answer.price)
+            if self.is_within(SHARP):
+                break
             is_rising = self.best is None and has_dual and self.c @ x > STILL_RISING * cost_scale
             if rescalings > 0 and not is_gaining and not is_rising:
                 break

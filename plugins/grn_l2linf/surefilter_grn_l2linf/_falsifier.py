@@ -164,14 +164,20 @@ def resonant(case: Case, loop: Loop, s: complex) -> WorstCase:
 
     Its energy is |c|^2 / (4 Re s) + Re(c' c / (4 s)), and the mean error is Re(H R(s) B c). The variance only adds.
     """
-    T = loop.H @ loop.resolvent(np.array(s)) @ loop.B
+    R = loop.resolvent(np.array(s))
+    T = loop.H @ R @ loop.B
     p, q = 1 / (4 * s.real), 1 / (4 * s)
     energy = np.array([[p + q.real, -q.imag], [-q.imag, p - q.real]])  # a form in (Re c, Im c)
     whitening = np.kron(np.linalg.inv(np.linalg.cholesky(energy)).T, np.eye(T.shape[1]))
     _, singular_values, directions = np.linalg.svd(np.hstack([T.real, -T.imag]) @ whitening, full_matrices=False)
     real, imaginary = np.split(whitening @ directions[0], 2)
+
+    # To first order, how far T moves if each entry of R's inverse is off by a rounding for each of its rows.
+    inverse = abs(s) * np.eye(len(R)) + np.abs(loop.A).sum(axis=0)
+    rounding = len(R) * np.finfo(float).eps * np.abs(loop.H) @ np.abs(R) @ inverse @ np.abs(R) @ np.abs(loop.B)
+    error = max(singular_values[0] - np.linalg.norm(rounding) * np.linalg.norm(whitening, 2), 0)
     cause = f"a growing sinusoid of {s.imag:.4g} rad per unit of time"
-    return _attained(case, singular_values[0] ** 2, cause, rate=s.real, frequency=s.imag, cosine=real, sine=-imaginary)
+    return _attained(case, error**2, cause, rate=s.real, frequency=s.imag, cosine=real, sine=-imaginary)
 
 
 def instabilities(case: Case, loop: Loop) -> Iterator[WorstCase]:

@@ -141,3 +141,16 @@ def test_the_reported_sinusoid_attains_the_reported_error():
     xp = from_rest(lambda t, x: plant.D @ xm(max(t - case.tau2, -50)) - plant.A2 @ x, 2)
     assert energy(0) == pytest.approx(1)
     assert np.linalg.norm(plant.Hp @ xp(0)) == pytest.approx(found.value, rel=1e-5)
+
+
+def test_rounding_is_not_reported_as_a_resonance():
+    """The filter reads the disturbance itself and copies the mRNA, so its error is zero."""
+    A1, Av1, H = np.array([[0.3, -2.1], [1.7, 0.2]]), [[1], [0.5]], [[1, 0.7]]
+    plant = Sector(
+        A1=A1, A2=np.eye(2), B=np.zeros((2, 2)), D=np.eye(2), Av1=Av1, C1=[[0, 0]], Cv1=[[1]], C2=[[0, 1]],
+        Hm=H, Hp=[[0, 0]], l_upper=[1, 1], tau1=0, tau2=0,
+    )  # fmt: skip
+    copy = FullOrder(Af=-A1, Bf=Av1, Hmf=H, Cf=-np.eye(2), Df=[[0], [0]], Hpf=[[0, 0]])
+    case = Case(np.zeros((0, 0)), np.ones(2), 0, 0)
+    loop = Search(sf.Problem(plant, None, copy)).loop(case)
+    assert {resonant(case, loop, s).value for s in resonances(loop)} == {0}

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 
 import surefilter as sf
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
-from surefilter.plugin import hidden_mode, lyapunov, spectral_radius, unstable_mode
+from surefilter.plugin import hidden_mode, lyapunov, spectral_radius, unstable_mode, unstable_root
 from surefilter.testing import awkward_plants
 
 MEASURES = [H2(), Hinf(), EnergyToPeak()]
@@ -212,3 +212,31 @@ def test_stability_is_decided_exactly(root, stable):
     A = linalg.companion(np.poly([root] * 6))  # its entries are exact, and its computed modes are far off
     assert (unstable_mode(A, discrete=True, exactly=True) is None) == stable
     assert (unstable_mode(A - np.eye(6), exactly=True) is None) == (root < 1)
+
+
+def dense_cascade(order, root):
+    """Equal lags in a row, in coordinates that mix them all. Its entries are exact, and its computed modes far off."""
+    H = linalg.hadamard(order)
+    return H @ (root * np.eye(order) + np.eye(order, k=1)) @ H / order
+
+
+@pytest.mark.parametrize("factor", [1, 0.6 + 0.8j])
+@pytest.mark.parametrize("order", [16, 32, 64])
+def test_rounding_makes_no_matrix_of_any_order_unstable(order, factor):
+    A = factor * dense_cascade(order, 0.96875)
+    assert unstable_mode(A, discrete=True) is not None
+    assert unstable_mode(A, discrete=True, exactly=True) is None
+    assert unstable_root(A - np.eye(order), []) is None
+
+
+@pytest.mark.parametrize("root", [1, -1.5])
+def test_a_lasting_mode_is_found_beside_a_large_doubtful_block(root):
+    A = linalg.block_diag(root, dense_cascade(32, 0.75))
+    A[1:, 0] = 1
+    assert unstable_mode(A, discrete=True, exactly=True) == root
+
+
+def test_a_plainly_growing_mode_is_found_in_a_large_dense_matrix():
+    H = linalg.hadamard(64)
+    A = H @ np.diag(np.linspace(-3, 1e-6, 64)) @ H / 64
+    assert unstable_mode(A, exactly=True) == pytest.approx(1e-6)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg
 
-from surefilter._numerics.stability import LARGEST, is_exactly_stable
+from surefilter._numerics.stability import growth_of, shown_unstable_mode
 from surefilter._types import Array
 
 INVOLVED = 1e-6  # the share of a mode's shape from which a state takes part in it
@@ -23,12 +23,13 @@ def unstable_mode(A: Array, *, discrete: bool = False, exactly: bool = False) ->
     """The worst eigenvalue of A that does not decay, or None.
 
     Rounding can move clustered or slow modes across the edge. With `exactly`, rational arithmetic decides whether
-    there is such a mode, up to order 30, and A may hold Fractions.
+    there is such a mode, and A may hold Fractions. If A is complex, or among over 30 states that all act on each
+    other, a mode is then named only if it grows by more than rounding can explain.
     """
-    modes = np.linalg.eigvals(np.asarray(A, dtype=float) if exactly else A)
-    growth = np.abs(modes) - 1 if discrete else modes.real
-    if exactly and len(A) <= LARGEST:
-        return None if is_exactly_stable(A, discrete=discrete) else complex(modes[growth.argmax()])
+    if exactly:
+        return shown_unstable_mode(A, discrete=discrete)
+    modes = np.linalg.eigvals(A)
+    growth = growth_of(modes, discrete=discrete)
     return complex(modes[growth.argmax()]) if growth.max(initial=-1) >= 0 else None
 
 
@@ -159,7 +160,8 @@ def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex |
     """
     n, longest = len(A), max((tau for _, tau in delayed), default=0.0)
     if longest == 0:
-        return unstable_mode(A + sum(Ad for Ad, _ in delayed))
+        total = A + sum(Ad for Ad, _ in delayed)
+        return None if unstable_mode(total) is None else unstable_mode(total, exactly=True)
     chebyshev, count = np.polynomial.chebyshev, 20
     nodes = np.cos(np.pi * np.arange(count + 1) / count)  # from now back to the longest delay
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, count))

@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from surefilter.plugin import Array, Infeasible, Problem, Unverified, barely_decays, mode_text, unstable_mode
+from surefilter.plugin import (
+    Array,
+    Infeasible,
+    Problem,
+    Unverified,
+    barely_decays,
+    mode_text,
+    to_fractions,
+    unstable_mode,
+)
 from surefilter_globlin_h2hinf._filter import Interpolated
 from surefilter_globlin_h2hinf._guarantee import has_residuals, reads_the_past
 from surefilter_globlin_h2hinf._inequalities import squared_residuals
@@ -29,9 +38,12 @@ def instability(problem: Problem, M: Array, *, any_length: bool) -> tuple[str, c
     """
     n = problem.sizes["n"]
     A0, A1 = M[:n, :n], M[:n, n : 2 * n]
-    required = {"A0 + A1": A0 + A1, "A0": A0} if any_length else {"A0 + A1": A0 + A1}
-    for name, A in required.items():
-        if (mode := unstable_mode(A)) is not None:
+    required = {"A0 + A1": [A0, A1], "A0": [A0]} if any_length else {"A0 + A1": [A0, A1]}
+    for name, parts in required.items():
+        if unstable_mode(np.sum(parts, axis=0)) is None:
+            continue
+        exact_sum = np.sum([to_fractions(part) for part in parts], axis=0)  # rounding scatters a repeated mode
+        if (mode := unstable_mode(exact_sum, exactly=True)) is not None:
             return name, mode
     return None
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import hadamard
 
 import surefilter as sf
 from surefilter_globlin_h2hinf import Linear, Nonlinear, Vertices
+from surefilter_globlin_h2hinf._refusals import instability
 
 
 def designed(plant, structure=None):
@@ -66,3 +68,12 @@ def test_the_default_simulation_resolves_a_fast_filter():
     plant = Vertices(A0=-1, B=1, Q0=1, G=1, tau_max=0)
     design = designed(plant, Linear(Af=-200, Bf=200, Cf=1))
     assert sf.simulate(design, paths=1).observed["hinf"] <= 1.25 * design.bounds["hinf"]
+
+
+def test_a_slow_repeated_mode_is_not_taken_for_an_unstable_one():
+    H, I = hadamard(16), np.eye(16)
+    A0 = H @ (np.eye(16, k=1) - I / 32) @ H / 16  # exact, but its computed modes scatter across the axis
+    problem = sf.Problem(Nonlinear(f=[f"-x{i + 1}" for i in range(16)], g=I[:, :1], q="x1", G=I[:1], tau_max=0))
+    assert np.linalg.eigvals(A0).real.max() > 0
+    assert instability(problem, np.hstack([A0, 0 * I]), any_length=True) is None
+    assert instability(problem, np.hstack([A0, I / 32]), any_length=True)[0] == "A0 + A1"

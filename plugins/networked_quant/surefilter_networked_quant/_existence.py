@@ -1,6 +1,9 @@
 """What mean-square stability alone tells of whether there is a certificate."""
 
-from surefilter.plugin import Infeasible, Problem, hidden_mode, mode_text, spectral_radius, unstable_mode
+import math
+from fractions import Fraction
+
+from surefilter.plugin import Infeasible, Problem, hidden_mode, mode_text, spectral_radius, to_fractions, unstable_mode
 from surefilter_networked_quant._plant import Stochastic
 from surefilter_networked_quant._stability import mean_square_radius
 from surefilter_networked_quant._stamped import Stamped, is_observer, observer_applies
@@ -54,7 +57,8 @@ def _require_trackable(problem: Problem) -> None:
     arrivals = len(chain.ages)
     lasting = spectral_radius(chain.chances[arrivals:, arrivals:]) if chain.lost_states else 0.0
     growth = spectral_radius(A) ** 2
-    if lasting * growth >= 1:
+    through_burst = Fraction(math.sqrt(lasting)) * to_fractions(A)  # since rounding scatters a repeated mode
+    if lasting * growth >= 1 and unstable_mode(through_burst, discrete=True, exactly=True) is not None:
         raise Infeasible(
             f"no observer's error is mean-square stable over this link: a long burst goes on with the chance "
             f"{lasting:.4g}, and each of its steps multiplies the square of the error by {growth:.4g}. Their product "

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
+from scipy import linalg
 
 from surefilter.plugin import Array, spectral_radius, unstable_mode
 
@@ -18,15 +19,23 @@ def mean_square_radius(A: Array, E: Array) -> float | None:
     if not E.any():
         radius = spectral_radius(A) ** 2
         return radius if radius < 1 or unstable_mode(A, discrete=True, exactly=True) is not None else None
+    A, E = _balanced(np.array([A, E]))
     return _radius(lambda S: A @ S @ A.T + E @ S @ E.T, np.eye(len(A)))
 
 
 def jump_radius(chances: Array, A: Array) -> float | None:
     """That of x+ = A[j] x, where j follows a chain with the transition matrix `chances`. None if it is not found."""
+    A = _balanced(A)
     return _radius(
         lambda S: A @ np.tensordot(chances.T, S, 1) @ A.mT,
         np.broadcast_to(np.eye(A.shape[1]), A.shape),
     )
+
+
+def _balanced(matrices: Array) -> Array:
+    """In units of the states that even out the entries. They are powers of 2, so nothing is rounded."""
+    _, (units, _) = linalg.matrix_balance(np.abs(matrices).sum(axis=0), permute=False, separate=True)
+    return np.asarray(matrices * units / units[:, None])
 
 
 def _radius(step: MomentMap, identity: Array) -> float | None:
@@ -38,7 +47,8 @@ def _radius(step: MomentMap, identity: Array) -> float | None:
     radius = _rightmost_eigenvalue(step, identity)
     if radius is None or radius < 1 or _fails_to_decay(step, identity):
         return radius
-    return None
+    midway = (1 + radius) / 2  # in case another eigenvalue is 1
+    return radius if _fails_to_decay(lambda S: step(S) / midway, identity) else None
 
 
 def _fails_to_decay(step: MomentMap, identity: Array) -> bool:

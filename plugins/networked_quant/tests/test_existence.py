@@ -56,3 +56,21 @@ def test_a_slow_repeated_mode_is_not_taken_for_an_unstable_one(decay, noise):
 def test_a_barely_unstable_repeated_mode_is_known_to_be_unstable():
     plant = Stochastic(A=[[0.9999, 1], [0, 0.9999]], E=0.02 * np.eye(2), B=[[0], [1]], C=[[1, 0]], L=[[1, 0]])
     assert "needs a mean-square stable plant" in sf.design(sf.Problem(plant)).reason
+
+
+def test_a_large_stable_plant_is_not_called_unstable():
+    H = hadamard(32)
+    assert not exists(sf.Problem(plant(H @ (0.75 * np.eye(32) + np.eye(32, k=1)) @ H / 32)))
+
+
+def test_bursts_are_not_blamed_for_a_mode_that_rounding_scattered():
+    integrators = plant(companion(np.poly(np.ones(8))))
+    assert not exists(sf.Problem(integrators, Channel(loss_probability=0.98), Stamped()))
+
+
+@pytest.mark.parametrize(
+    ("A", "E", "radius"), [(0.5 * np.eye(2), np.diag([1.5, 0.5]), 2.5), ([[0.9, 1e4], [0, 0.9]], 0.6 * np.eye(2), 1.17)]
+)
+def test_plain_instability_is_named_whatever_the_other_modes_and_the_units(A, E, radius):
+    with pytest.raises(Infeasible, match=f"spectral radius {radius}"):
+        exists(sf.Problem(plant(A).replace(E=E)))

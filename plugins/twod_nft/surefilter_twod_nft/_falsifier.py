@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from surefilter.plugin import Array, Problem, WorstCase, barely_decays, in_time
+from surefilter.plugin import Array, Problem, WorstCase, barely_decays, in_time, unstable_mode
 from surefilter_twod_nft._maximum import highest, simplex_points
 from surefilter_twod_nft._uncertainty import Family
 from surefilter_twod_nft._waves import Delays, error_gain, filter_system, peak_gain, plant_system
@@ -121,20 +121,22 @@ def _ill_posed_loop(family: Family, alphas: Array) -> WorstCase | None:
 
 
 def _lasting_wave(A: Array) -> WorstCase | None:
-    """The wave that grows most, unless all decay. A is the 1-D system's matrix for each of THETAS.
+    """The wave that grows most, unless none is shown to last. A is the 1-D system's matrix for each of THETAS.
 
     The description lacks its subject, which the caller puts in front.
     """
     spectral_radii = np.abs(np.linalg.eigvals(A)).max(axis=1)
-    growth = spectral_radii.max()
-    if growth < 1:
-        return None
-    theta = THETAS[spectral_radii.argmax()]
-    description = (
-        f"is unstable, as a wave of {theta:.4g} rad per site along the anti-diagonals is multiplied by "
-        f"{growth:.4g} from each to the next"
-    )
-    return WorstCase(math.inf, description, {"frequency": theta})
+    for worst in np.argsort(-spectral_radii, kind="stable")[: np.count_nonzero(spectral_radii >= 1)]:
+        theta = THETAS[worst]
+        # Rounding scatters a repeated mode, so it must be confirmed. That is exact where the matrix is real.
+        mode = unstable_mode(A[worst].real if theta in (0, np.pi) else A[worst], discrete=True, exactly=True)
+        if mode is not None:
+            description = (
+                f"is unstable, as a wave of {theta:.4g} rad per site along the anti-diagonals is multiplied by "
+                f"{abs(mode):.4g} from each to the next"
+            )
+            return WorstCase(math.inf, description, {"frequency": theta})
+    return None
 
 
 def _shortened_delays(problem: Problem) -> Delays:

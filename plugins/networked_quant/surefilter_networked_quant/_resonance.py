@@ -4,7 +4,8 @@ An impulse puts its energy in at once, while such a mode gains most from a feebl
 impulse, a feedback would have to hold the loop nearer the edge of stability than floating point can tell.
 
 Let the link be in its stationary law, and v = Re(v0 e^(i w k)). Given that the last row was c, the state's mean is then
-a sinusoid too. E|ez|^2 is at least what those means give, since the scatter around them only adds to it.
+a sinusoid too. Each step's fate and noise kick the state away from the next mean. The kicks are uncorrelated, so
+E|ez|^2 is what the means give, plus what each kick causes later. That is counted for some steps, and the rest only adds.
 """
 
 import numpy as np
@@ -15,23 +16,38 @@ from surefilter_networked_quant._step import Step
 BARELY = 1e-3  # the decay in a step below which a mode is tried
 TOO_NEAR = 1e-10  # and below which rounding would spoil the response
 SHORTFALL = 1e-4  # relative: taken off for rounding, and because only an endless sinusoid reaches the limit
+COUNTED_STEPS = 50  # after a kick
 
 
 def resonances(step: Step) -> list[tuple[float, float, Array]]:
     """For each such mode: an attained gain, the frequency in radians a step, and v0."""
     modes = np.linalg.eigvals(step.mean[:, : step.order])
     decays = 1 - np.abs(modes)
-    if decays.min() < TOO_NEAR:
+    if not TOO_NEAR <= decays.min() < BARELY:
         return []
-    found = []
+    later, found = _later_errors(step), []
     for frequency in np.unique(np.abs(np.angle(modes[decays < BARELY]))):
-        _, gains, directions = np.linalg.svd(_response(step, frequency), full_matrices=False)
+        _, gains, directions = np.linalg.svd(_response(step, frequency, later), full_matrices=False)
         found.append((float(gains[0]) * (1 - SHORTFALL), float(frequency), directions[0].conj()))
     return found
 
 
-def _response(step: Step, frequency: float) -> Array:
-    """The matrix that takes v0 to the amplitudes of ez, each weighted by the root of its chance."""
+def _later_errors(step: Step) -> Array:
+    """F, (rows, order, order): after the row c, a kick d causes an error whose energy is at least |F[c] d|^2.
+
+    F is never squared, since the error may be a tiny difference of large signals.
+    """
+    order, roots = step.order, np.sqrt(step.weights)[..., None, None]
+    now = roots[:, : len(step.ez)] * step.ez[..., :order]
+    F = np.zeros((step.rows, order, order))
+    for _ in range(COUNTED_STEPS):
+        onward = roots * (F[step.targets] @ step.moves[..., :order])
+        F = np.linalg.qr(np.hstack([part.reshape(step.rows, -1, order) for part in (now, onward)]), mode="r")
+    return F
+
+
+def _response(step: Step, frequency: float, later: Array) -> Array:
+    """The matrix that takes v0 to the amplitudes of ez and of the kicks' errors, each times the root of its chance."""
     order, rows, states = step.order, step.rows, len(step.ez)
     chances = step.weights[:, :states]
     arrives_in = step.targets[:states] == np.arange(rows)[:, None]
@@ -40,10 +56,17 @@ def _response(step: Step, frequency: float) -> Array:
     onward = np.einsum("tj,cj,jab->tacb", arrives_in, chances, step.moves[:states])
     A = onward[..., :order].reshape(rows * order, rows * order)
     B = np.einsum("tacb,c->tab", onward[..., order:], step.shares).reshape(rows * order, -1)
-    shared = np.linalg.solve(np.exp(1j * frequency) * np.eye(len(A)) - A, B).reshape(rows, order, -1)
+    turn = np.exp(1j * frequency)
+    shared = np.linalg.solve(turn * np.eye(len(A)) - A, B).reshape(rows, order, -1)
+    means = {row: shared[row] / step.shares[row] for row in np.flatnonzero(step.shares > TOO_NEAR)}
 
     amplitudes = []
-    for row in np.flatnonzero(step.shares > TOO_NEAR):
-        u = np.vstack([shared[row] / step.shares[row], np.eye(step.disturbances)])
-        amplitudes += list(np.sqrt(step.shares[row] * chances[row])[:, None, None] * step.ez @ u)
+    for row, mean in means.items():
+        u = np.vstack([mean, np.eye(step.disturbances)])
+        roots = np.sqrt(step.shares[row] * step.weights[row])
+        amplitudes += list(roots[:states, None, None] * step.ez @ u)
+        for move, target in enumerate(step.targets):
+            if target in means:
+                kick = step.moves[move] @ u - (turn * means[target] if move < states else 0)
+                amplitudes.append(roots[move] * later[target] @ kick)
     return np.vstack(amplitudes)

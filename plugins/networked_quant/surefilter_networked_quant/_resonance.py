@@ -5,7 +5,7 @@ impulse, a feedback would have to hold the loop nearer the edge of stability tha
 
 Let the link be in its stationary law, and v = Re(v0 e^(i w k)). Given that the last row was c, the state's mean is then
 a sinusoid too. Each step's fate and noise kick the state away from the next mean. The kicks are uncorrelated, so
-E|ez|^2 is what the means give, plus what each kick causes later. That is counted for some steps, and the rest only adds.
+E|ez|^2 is what the means give, plus what each kick causes later. That is counted for some steps; the rest only adds.
 """
 
 import numpy as np

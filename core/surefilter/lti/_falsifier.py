@@ -4,8 +4,8 @@ A plant and a filter together are one linear system from the disturbance w to th
 
     frozen plants   The uncertainty is held at one point, and the system's norm is computed. The points are the
                     corners of the set, points between them, and then random steps from the worst so far.
-    switching       If the plant is discrete and may vary, it also alternates between two corners. The norm is
-                    that of the first STEPS steps from rest.
+    switching       If the plant is discrete and may vary, it also alternates between two corners. Taken a
+                    period at a time, that is a time-invariant system too.
 
 Every plant that is tried lies in the uncertainty set, and each value is the error that this plant makes under an
 input which the measure allows. That is why the value is attained: the true worst case cannot be smaller, however
@@ -15,12 +15,10 @@ where rounding could have raised it. The seeds are fixed, so that a result repea
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from functools import reduce
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-import attrs
 import numpy as np
 
 from surefilter.lti._error_loop import error_loop
@@ -30,7 +28,7 @@ from surefilter.lti._precise import precision, widened
 from surefilter.lti._standard import Standard, float_standard, standard, standard_ball
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Array, Hull, Parameters, Problem, WorstCase, seconds_left
+from surefilter.plugin import Array, Hull, Parameters, Problem, WorstCase, in_time, seconds_left
 
 # Limits on the effort. Each point costs one norm, and each pair of corners nine, besides its switching.
 RANDOM_MATRICES = 12  # F is drawn this many times, and taken with both signs
@@ -41,7 +39,6 @@ RANDOM_MIXTURES = 10  # of all the corners
 SHARES_ALONG_AN_EDGE = np.arange(1, 10) / 10
 STEP_SIZES = np.geomspace(0.3, 0.01, 16)  # of the random steps, which shrink to home in on a maximum
 DWELLS = (1, 2, 3, 5)  # the steps for which a switching plant stays at each corner
-STEPS = 60  # of a switching experiment: six of the longest periods
 
 SATURATING = 1e9  # a random matrix times this has all its singular values above 1
 INSIDE = 1 - 1e-14  # and one whose largest is 1 but for rounding, times this, has none above
@@ -212,8 +209,9 @@ def worst_case(problem: Problem, measure: str) -> WorstCase:
     rng = np.random.default_rng(0)
     with precision():
         found = [_worst_frozen(problem, family, measure, rng)]
-        if problem.plant.discrete and getattr(problem.uncertainty, "varying", False):
-            found.extend(_switching_cases(family, measure, rng))
+        can_switch = getattr(problem.uncertainty, "varying", False) and len(family.corners) > 1
+        if problem.plant.discrete and can_switch and seconds_left():
+            found.append(_worst_switching(family, measure, rng))
     return max(found, key=lambda case: case.value)
 
 
@@ -261,58 +259,54 @@ def _worst_point(family: Family, measure: str, rng: np.random.Generator) -> Arra
     return worst
 
 
-def _switching_cases(family: Family, measure: str, rng: np.random.Generator) -> Iterator[WorstCase]:
-    """The plant stays at one corner for `dwell` steps, then at another for as long, and so on."""
-    for first, second in family.pairs(rng):
-        for dwell in DWELLS:
-            if not seconds_left():
-                return
-            period = [family.loop(first)] * dwell + [family.loop(second)] * dwell
-            description = (
-                f"the plant switching with period {2 * dwell}, "
-                f"first{family.describe(first)}, then{family.describe(second)}"
-            )
-            details = {family.name: [first, second], "dwell": dwell}
-            if _diverges(period) and _diverges([family.precise_loop(p) for p in (first, second) for _ in range(dwell)]):
-                yield WorstCase(np.inf, f"an error that grows without bound, with {description}", details)
-            else:
-                yield WorstCase(_switched_norm(period, measure), description, details)
+class Switching(NamedTuple):
+    """The plant stays at one corner for `dwell` steps, then at another for as long, and so on.
 
-
-def _diverges(period: list[System]) -> bool:
-    """Whether the transition over one period is unstable."""
-    transition = reduce(np.matmul, [loop.A for loop in reversed(period)])
-    return not attrs.evolve(period[0], A=transition).stable
-
-
-def _switched_norm(period: list[System], measure: str) -> float:
-    """The measure over STEPS steps from rest, for a loop that runs through `period` again and again.
-
-    Let T_k take the whole disturbance (w_0, w_1, ...) to the error at step k. Then
-
-        hinf             is the largest singular value of all the T_k, stacked,
-        h2               is the Frobenius norm of T_k: the root-mean-square error at step k under unit white noise,
-        energy_to_peak   is the largest singular value of T_k.
-
-    The last two are taken at the worst step of the last period, by which the error has had longest to build up.
+    `steps` are those of a period at which the error counts.
     """
-    T = _error_maps(period)
-    if measure == "hinf":
-        return float(np.linalg.norm(np.vstack(T), 2))
-    last_period = T[-len(period) :]
-    if measure == "h2":
-        return float(max(np.linalg.norm(T_k, "fro") for T_k in last_period))
-    return float(max(np.linalg.norm(T_k, 2) for T_k in last_period))
+
+    first: Array
+    second: Array
+    dwell: int
+    steps: range
+
+    def over_a_period(self, loop_at: Callable[[Array], System]) -> System:
+        """The time-invariant system whose one step is a whole period, with its disturbances and errors stacked."""
+        period = [loop_at(self.first)] * self.dwell + [loop_at(self.second)] * self.dwell
+        order, m = period[0].B.shape
+        known = np.eye(order + len(period) * m)  # each signal is a map from the first state and all the disturbances
+        state, disturbances = np.vsplit(widened(known) if period[0].is_precise else known, [order])
+        errors = []
+        for loop, w in zip(period, np.vsplit(disturbances, len(period)), strict=True):
+            errors.append(loop.C @ state + loop.D @ w)
+            state = loop.A @ state + loop.B @ w
+        A, B = np.hsplit(state, [order])
+        C, D = np.hsplit(np.vstack([errors[step] for step in self.steps]), [order])
+        return System(A, B, C, D, discrete=True)
 
 
-def _error_maps(period: list[System]) -> list[Array]:
-    """T_k for each step k. With m entries in w, each is (errors, STEPS * m)."""
-    order, m = period[0].B.shape
-    state = np.zeros((order, STEPS * m))  # like T_k and w_k, a map from the whole disturbance
-    maps = []
-    for k in range(STEPS):
-        loop = period[k % len(period)]
-        w_k = np.eye(m, STEPS * m, k * m)
-        maps.append(loop.C @ state + loop.D @ w_k)
-        state = loop.A @ state + loop.B @ w_k
-    return maps
+def _switchings(family: Family, measure: str, rng: np.random.Generator) -> Iterator[Switching]:
+    """`hinf` adds up the errors of all steps. The other measures bound the error at any one."""
+    for (first, second), dwell in itertools.product(family.pairs(rng), DWELLS):
+        if measure == "hinf":
+            yield Switching(first, second, dwell, range(2 * dwell))
+        else:
+            yield from (Switching(first, second, dwell, range(step, step + 1)) for step in range(2 * dwell))
+
+
+def _worst_switching(family: Family, measure: str, rng: np.random.Generator) -> WorstCase:
+    """The largest norm that is found for a plant that switches, of which there must be two corners."""
+    _, state_sizes = family.loop(family.corners[0]).scales()
+
+    def norm(switching: Switching) -> float:
+        return switching.over_a_period(family.loop).scaled(1, state_sizes).norm(measure)
+
+    worst = max(in_time(_switchings(family, measure, rng)), key=norm)
+    value, _ = worst.over_a_period(family.precise_loop).accurate_norm(measure)
+    description = (
+        f"the plant switching with period {2 * worst.dwell}, "
+        f"first{family.describe(worst.first)}, then{family.describe(worst.second)}"
+    )
+    if value == np.inf:
+        description = f"an error that grows without bound, with {description}"
+    return WorstCase(value, description, {family.name: [worst.first, worst.second], "dwell": worst.dwell})

@@ -240,3 +240,26 @@ def test_a_plainly_growing_mode_is_found_in_a_large_dense_matrix():
     H = linalg.hadamard(64)
     A = H @ np.diag(np.linspace(-3, 1e-6, 64)) @ H / 64
     assert unstable_mode(A, exactly=True) == pytest.approx(1e-6)
+
+
+def test_a_design_near_the_edge_gets_the_bound_that_its_filter_deserves():
+    C = np.array([[0.0617, -0.4978], [0.8247, 0.0087]])
+    plant = StateSpace(
+        A=[[0.999973, 0.6775], [0, 0.4913]], B=[[0.1605, 0, 0], [0.9968, 0, 0]], C=C, D=[[0, 0.0064, 0], [0, 0, 0.268]],
+        L=[[0.8585, 1.5985], [-1.4003, 0.6083]], dt=0.1,
+    )  # fmt: skip
+    problem = sf.Problem(plant, NormBounded(H2=[[0], [0.1]], E1=C[1:], varying=True), certificate=Hinf())
+    design = sf.design(problem, falsify=False)
+    again = sf.design(attrs.evolve(problem, filter=design.filter), falsify=False)
+    assert design.bounds["hinf"] <= 1.01 * again.bounds.get("hinf", np.inf)
+
+
+@pytest.mark.parametrize(("certificate", "exact"), [(Hinf(), 1e4), (H2(), 1e4**0.5 / 2**0.5)])
+def test_switching_is_followed_for_as_long_as_a_slow_mode_takes(certificate, exact):
+    """Held still, the plant is calm. With each vertex in turn, it moves x1 to x2 and back with hardly any loss."""
+    a = 1 - 1e-4
+    swaps = sf.Polytope(vertex=[{"A": [[0, a], [0, 0]]}, {"A": [[0, 0], [a, 0]]}], varying=True)
+    plant = StateSpace(A=np.zeros((2, 2)), B=np.eye(2), C=[0, 0], L=np.eye(2), dt=1)
+    problem = sf.Problem(plant, swaps, FullOrder(Af=0, Bf=0, Cf=[[0], [0]]), certificate)
+    found = problem.simulation.falsify(problem, [certificate.measure])[certificate.measure]
+    assert found.value == pytest.approx(exact, rel=1e-3)

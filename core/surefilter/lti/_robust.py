@@ -16,7 +16,16 @@ from surefilter.lti._standard import standard_sizes
 from surefilter.lti._synthesis import Synthesis, plant_stability
 from surefilter.lti._system import System
 from surefilter.lti._uncertainty import NormBounded
-from surefilter.plugin import Infeasible, Problem, Proof, Solver, Unverified, seconds_left, spectral_radius
+from surefilter.plugin import (
+    Infeasible,
+    Problem,
+    Proof,
+    Solver,
+    Unverified,
+    barely_decays,
+    seconds_left,
+    spectral_radius,
+)
 
 GAIN_LIMITS = (10, 30, 100, 300, 1e3, 3e3, 1e4, 1e5, 1e6, 1e7)
 FIRST_TIMES = 2  # values of tau, after whose failure the others are left out
@@ -116,9 +125,11 @@ def _designed(coordinates: list[View], solver: Solver, forms: list[bool]) -> Pro
     proof = min(made_by, key=handicapped)
     if not problem.plant.discrete:
         proof = _mildest(proof, *made_by[proof], solver)
-    if True not in forms:
+    # The analysis is more general if it has slack variables. Near the edge, it is also far easier on the solvers.
+    is_delicate = barely_decays(tamed(problem).A, discrete=problem.plant.discrete)
+    if True not in forms and not is_delicate:
         return proof
-    return solver.best([lambda: proof, lambda: _analysed(views(proof.problem), solver, [True])])
+    return solver.best([lambda: proof, lambda: _analysed(views(proof.problem), solver, [max(forms)])])
 
 
 def _times(problem: Problem) -> list[float]:

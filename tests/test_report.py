@@ -1,6 +1,7 @@
 """What a reviewer reads in a report."""
 
 import re
+from types import SimpleNamespace
 
 import pytest
 
@@ -8,6 +9,7 @@ import surefilter as sf
 from surefilter._export.prose import definition, typeset
 from surefilter.equations import Model
 from surefilter.lti import H2, FullOrder, Hinf, NormBounded, StateSpace
+from surefilter.lti._cautions import cautions
 
 LEAK = StateSpace(A=0.5, B=[1, 0], C=1, D=[0, 0.2], dt=1)
 NAMED = LEAK.replace(outputs=["level"], units={"level": "m"})
@@ -72,3 +74,7 @@ def test_a_report_has_all_that_a_reviewer_needs(tmp_path):
     assert "does not cover the rounding" in page
     assert "A wrong initial estimate" in page
     assert page.count("data:image/png") == 2
+
+
+def test_the_cautions_ask_nothing_of_an_outsiders_uncertainty():
+    assert not any("constant" in caution for caution in cautions(SimpleNamespace(uncertainty=object()), "own"))

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 
-from surefilter.plugin import Problem
+from surefilter.lti._uncertainty import NormBounded
+from surefilter.plugin import Hull, Problem
 
 OF_MEASURE = {
     "hinf": (
-        "The bound is a ratio of the error's size to the disturbance's, each summed over time. It does not say how "
-        "large the error is until you know how large the disturbance is."
+        "The bound is a ratio of the error's size to that of w, as the guarantee defines w, each summed over time. It "
+        "does not say how large the error is until you know how large w is."
     ),
     "energy_to_peak": (
-        "The bound is a ratio: multiply it by the root of the disturbance's energy. A bias or a steady noise keeps "
-        "adding energy, so for those the limit on the error keeps growing."
+        "The bound is a ratio: multiply it by the root of the energy of w, as the guarantee defines w. A bias or a "
+        "steady noise keeps adding energy, so for those the limit on the error keeps growing."
     ),
     "h2": (
         "The bound is on the RMS error, and a single error can be several times larger. It is for white noise of zero "
@@ -26,5 +27,5 @@ def cautions(problem: Problem, measure: str) -> Iterator[str]:
     if measure in OF_MEASURE:  # a subclass may have a measure of its own
         yield OF_MEASURE[measure]
     yield START
-    if problem.uncertainty is not None and not problem.uncertainty.varying:
+    if isinstance(problem.uncertainty, Hull | NormBounded) and not problem.uncertainty.varying:
         yield CONSTANT

@@ -15,7 +15,8 @@ from surefilter_networked_quant._step import Step
 
 BARELY = 1e-3  # the decay in a step below which a mode is tried
 TOO_NEAR = 1e-10  # and below which rounding would spoil the response
-SHORTFALL = 1e-4  # relative: taken off for rounding, and because only an endless sinusoid reaches the limit
+ROUNDING = 10 * np.finfo(float).eps  # of each entry of the means' system
+SHORTFALL = 1e-4  # relative: taken off because only an endless sinusoid reaches the limit
 COUNTED_STEPS = 50  # after a kick
 
 
@@ -27,8 +28,9 @@ def resonances(step: Step) -> list[tuple[float, float, Array]]:
         return []
     later, found = _later_errors(step), []
     for frequency in np.unique(np.abs(np.angle(modes[decays < BARELY]))):
-        _, gains, directions = np.linalg.svd(_response(step, frequency, later), full_matrices=False)
-        found.append((float(gains[0]) * (1 - SHORTFALL), float(frequency), directions[0].conj()))
+        response, rounding = _response(step, np.exp(1j * frequency), later)
+        _, gains, directions = np.linalg.svd(response, full_matrices=False)
+        found.append((float(gains[0] - rounding) * (1 - SHORTFALL), float(frequency), directions[0].conj()))
     return found
 
 
@@ -42,31 +44,47 @@ def _later_errors(step: Step) -> Array:
     F = np.zeros((step.rows, order, order))
     for _ in range(COUNTED_STEPS):
         onward = roots * (F[step.targets] @ step.moves[..., :order])
-        F = np.linalg.qr(np.hstack([part.reshape(step.rows, -1, order) for part in (now, onward)]), mode="r")
+        stacked = np.hstack([part.reshape(step.rows, -1, order) for part in (now, onward)])
+        F = np.linalg.qr(stacked).R  # as small as the state, and of the same energy
     return F
 
 
-def _response(step: Step, frequency: float, later: Array) -> Array:
-    """The matrix that takes v0 to the amplitudes of ez and of the kicks' errors, each times the root of its chance."""
-    order, rows, states = step.order, step.rows, len(step.ez)
-    chances = step.weights[:, :states]
-    arrives_in = step.targets[:states] == np.arange(rows)[:, None]
+def _response(step: Step, turn: complex, later: Array) -> tuple[Array, float]:
+    """The matrix that takes v0 to the `_amplitudes`, for turn = e^(i w), and how far rounding may have moved it.
 
-    # The means times their rows' shares follow a linear system. The term in w has no mean.
-    onward = np.einsum("tj,cj,jab->tacb", arrives_in, chances, step.moves[:states])
+    That is a first-order bound. It is not relative, since the error may be a tiny difference of large signals.
+    """
+    A, B = _system_of_means(step)
+    C, D = np.hsplit(_amplitudes(step, turn, later), [len(A)])
+    R = np.linalg.inv(turn * np.eye(len(A)) - A)
+    means = R @ B
+    forcing = np.abs(means) + np.abs(A) @ np.abs(means) + np.abs(B)
+    rounding = ROUNDING * np.linalg.norm(np.abs(C @ R) @ forcing + np.abs(C) @ np.abs(means))
+    return C @ means + D, float(rounding)
+
+
+def _system_of_means(step: Step) -> tuple[Array, Array]:
+    """A and B by which the means, each times its row's share, move. The term in w has no mean."""
+    order, rows, states = step.order, step.rows, len(step.ez)
+    arrives_in = step.targets[:states] == np.arange(rows)[:, None]
+    onward = np.einsum("tj,cj,jab->tacb", arrives_in, step.weights[:, :states], step.moves[:states])
     A = onward[..., :order].reshape(rows * order, rows * order)
     B = np.einsum("tacb,c->tab", onward[..., order:], step.shares).reshape(rows * order, -1)
-    turn = np.exp(1j * frequency)
-    shared = np.linalg.solve(turn * np.eye(len(A)) - A, B).reshape(rows, order, -1)
-    means = {row: shared[row] / step.shares[row] for row in np.flatnonzero(step.shares > TOO_NEAR)}
+    return A, B
 
+
+def _amplitudes(step: Step, turn: complex, later: Array) -> Array:
+    """From that system's state and v0 to ez and the kicks' errors, each times the root of its chance."""
+    states, size = len(step.ez), step.rows * step.order
+    *shared, v = np.vsplit(np.eye(size + step.disturbances), np.arange(step.order, size + 1, step.order))
+    means = {row: shared[row] / step.shares[row] for row in np.flatnonzero(step.shares > TOO_NEAR)}
     amplitudes = []
     for row, mean in means.items():
-        u = np.vstack([mean, np.eye(step.disturbances)])
+        u = np.vstack([mean, v])
         roots = np.sqrt(step.shares[row] * step.weights[row])
         amplitudes += list(roots[:states, None, None] * step.ez @ u)
         for move, target in enumerate(step.targets):
-            if target in means:
+            if target in means and roots[move]:
                 kick = step.moves[move] @ u - (turn * means[target] if move < states else 0)
                 amplitudes.append(roots[move] * later[target] @ kick)
     return np.vstack(amplitudes)

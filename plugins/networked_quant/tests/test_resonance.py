@@ -41,3 +41,12 @@ def test_the_reported_sinusoid_causes_the_reported_error():
         sent, xf = x[0], f.Af @ xf + f.Bf @ yf
         x = plant.A @ x + plant.B @ v + plant.E @ x * rng.standard_normal(paths)
     assert np.sqrt(errors / disturbances) == pytest.approx(gain, rel=0.02)
+
+
+@pytest.mark.parametrize("decay", [1e-5, 1e-8, 2e-10])
+def test_rounding_is_not_reported_as_a_resonance(decay):
+    """The two states are always equal, so their difference is estimated perfectly by zero."""
+    plant = Stochastic(A=(1 - decay) * np.eye(2), B=[[0.3], [0.3]], C=[[1, 0]], L=[[1, -1]])
+    channel = Channel(loss_probability=0.2, mean_burst=3, delay_probability=0.2)
+    problem = sf.Problem(plant, channel, Linear(Af=0, Bf=0, Cf=0))
+    assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == 0

@@ -226,7 +226,7 @@ def test_rounding_makes_no_matrix_of_any_order_unstable(order, factor):
     A = factor * dense_cascade(order, 0.96875)
     assert unstable_mode(A, discrete=True) is not None
     assert unstable_mode(A, discrete=True, exactly=True) is None
-    assert unstable_root(A - np.eye(order), []) is None
+    assert unstable_root(dense_cascade(order, -0.03125), []) is None
 
 
 @pytest.mark.parametrize("root", [1, -1.5])
@@ -263,3 +263,15 @@ def test_switching_is_followed_for_as_long_as_a_slow_mode_takes(certificate, exa
     problem = sf.Problem(plant, swaps, FullOrder(Af=0, Bf=0, Cf=[[0], [0]]), certificate)
     found = problem.simulation.falsify(problem, [certificate.measure])[certificate.measure]
     assert found.value == pytest.approx(exact, rel=1e-3)
+
+
+@pytest.mark.parametrize("A", [dense_cascade(32, 3), dense_cascade(64, 1), np.roll(np.eye(40), 1, axis=0)])
+def test_a_large_matrix_with_repeated_or_marginal_modes_is_decided_exactly(A):
+    assert unstable_mode(A, discrete=True, exactly=True) is not None
+    assert unstable_mode(A - np.eye(len(A)), exactly=True) is not None
+
+
+def test_a_large_hidden_ring_is_harmless():
+    A, first = linalg.block_diag(0.5, np.roll(np.eye(31), 1, axis=0)), np.eye(1, 32)
+    plant = StateSpace(A=A, B=np.hstack([np.ones((32, 1)), np.zeros((32, 1))]), C=first, D=[0, 1], L=first, dt=1)
+    assert sf.design(sf.Problem(plant), falsify=False).status == "certified"

@@ -23,7 +23,7 @@ def unstable_mode(A: Array, *, discrete: bool = False, exactly: bool = False) ->
     """The worst eigenvalue of A that does not decay, or None.
 
     Rounding can move clustered or slow modes across the edge. With `exactly`, rational arithmetic decides whether
-    there is such a mode, and A may hold Fractions. If A is complex, or among over 30 states that all act on each
+    there is such a mode, and A may hold Fractions. If A is complex, or among over 200 states that all act on each
     other, a mode is then named only if it grows by more than rounding can explain.
     """
     if exactly:
@@ -161,7 +161,7 @@ def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex |
     n, longest = len(A), max((tau for _, tau in delayed), default=0.0)
     if longest == 0:
         total = A + sum(Ad for Ad, _ in delayed)
-        return None if unstable_mode(total) is None else unstable_mode(total, exactly=True)
+        return None if unstable_mode(total) is None else unstable_mode(total, exactly=np.isrealobj(total))
     chebyshev, count = np.polynomial.chebyshev, 20
     nodes = np.cos(np.pi * np.arange(count + 1) / count)  # from now back to the longest delay
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, count))

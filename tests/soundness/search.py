@@ -1,4 +1,4 @@
-"""The soundness search. It prints the table of docs/certified.md, and exits with 1 if it finds anything.
+"""The soundness search. It prints the table of docs/certified.md, and exits with 1 on a finding or a kind not drawn.
 
 Each result is added to a journal at once. --resume goes on from there, and tries again those problems that had a
 finding: the table then shows what is left after a repair, and the journal keeps the earlier result.

@@ -12,9 +12,8 @@ from surefilter._numerics.precision import arb_precision
 from surefilter._types import Array
 
 QUICK = 30  # order. Above it, the exact test is kept for what floating point leaves in doubt
-LARGEST = 200  # order. The characteristic polynomial of a dense matrix then takes some seconds
+LARGEST = 200  # order. A dense matrix's polynomial then takes seconds, and more if its entries span many decades
 BITS_PER_STATE = 64  # of the balls in Routh's table, which loses digits with each row
-CLEARLY = 1e-13  # of the fastest mode: a computed decay that leaves no doubt
 SAFETY = 10  # times the first-order estimate of an eigenvalue's error
 
 
@@ -29,10 +28,6 @@ def shown_unstable_mode(A: Array, *, discrete: bool) -> complex | None:
     The modes of A are those of its groups of states that all act on each other, so each group is judged alone.
     """
     rounded = A if np.iscomplexobj(A) else np.asarray(A, dtype=float)
-    if len(A) > QUICK:
-        modes = np.linalg.eigvals(rounded)
-        if growth_of(modes, discrete=discrete).max() < -CLEARLY * np.abs(modes).max():
-            return None
     count, groups = connected_components(A != 0, connection="strong")
     shown: list[complex] = []
     for group in range(count):
@@ -44,33 +39,44 @@ def shown_unstable_mode(A: Array, *, discrete: bool) -> complex | None:
 def _modes_if_unstable(A: Array, rounded: Array, discrete: bool) -> Array:
     """Modes of which the worst is shown not to decay, or none."""
     if len(A) > QUICK or np.iscomplexobj(A):
-        growing = _plainly_growing(rounded, discrete)
-        if len(growing) or len(A) > LARGEST or np.iscomplexobj(A):
-            return growing
-    return np.zeros(0) if is_exactly_stable(A, discrete=discrete) else np.linalg.eigvals(rounded)
+        modes = _plain_modes(rounded, discrete)
+        growing = modes[growth_of(modes, discrete=discrete) > 0]
+        if len(growing) or len(modes) == len(A) or len(A) > LARGEST or np.iscomplexobj(A):
+            return np.asarray(growing)
+    polynomial = fmpq_mat(*A.shape, [fmpq(*entry.as_integer_ratio()) for entry in A.ravel().tolist()]).charpoly()
+    if _is_stable(polynomial, discrete):
+        return np.zeros(0)
+    with arb_precision(BITS_PER_STATE):  # floating point would scatter a repeated mode
+        return np.array([complex(root) for root, _ in polynomial.complex_roots()])
 
 
-def _plainly_growing(A: Array, discrete: bool) -> Array:
-    """Rounding moves a mode by about eps |A| / |l' r|, for its left and right eigenvectors of unit length."""
+def _plain_modes(A: Array, discrete: bool) -> Array:
+    """Those that are too far from the edge for rounding to have carried them across.
+
+    Rounding moves a mode by about eps |A| / |l' r|, for its left and right eigenvectors of unit length.
+    """
     A, _ = linalg.matrix_balance(A, permute=False)
-    modes, left, right = linalg.eig(A, left=True)
+    unit = 2.0 ** np.frexp(np.abs(A).max())[1]  # LAPACK's modes are wrong if all entries are tiny
+    modes, left, right = linalg.eig(A / unit, left=True)
+    modes = modes * unit
     alignments = np.abs((left.conj() * right).sum(axis=0))
-    rounding = SAFETY * len(A) * np.finfo(float).eps * np.linalg.norm(A)
-    return np.asarray(modes[growth_of(modes, discrete=discrete) * alignments > rounding])
+    rounding = SAFETY * len(A) * np.finfo(float).eps * np.linalg.norm(A / unit) * unit
+    return np.asarray(modes[np.abs(growth_of(modes, discrete=discrete)) * alignments > rounding])
 
 
-def is_exactly_stable(A: Array, *, discrete: bool) -> bool:
-    """Routh's test of the characteristic polynomial. The entries are floats or Fractions."""
-    entries = [fmpq(*entry.as_integer_ratio()) for entry in A.ravel().tolist()]
-    polynomial = fmpq_mat(*A.shape, entries).charpoly()
+def _is_stable(polynomial: fmpq_poly, discrete: bool) -> bool:
+    """Routh's test of a characteristic polynomial."""
+    order = polynomial.degree()
     if discrete:  # z = (1 + s) / (1 - s) takes the left half plane to the unit disc
         plus, minus = fmpq_poly([1, 1]), fmpq_poly([1, -1])
-        terms = (c * plus**k * minus ** (len(A) - k) for k, c in enumerate(polynomial.coeffs()))
+        terms = (c * plus**k * minus ** (order - k) for k, c in enumerate(polynomial.coeffs()))
         polynomial = sum(terms, fmpq_poly())
-    if polynomial.degree() < len(A):  # z = -1 is a root
+    if polynomial.degree() < order:  # z = -1 is a root
+        return False
+    if polynomial.gcd(polynomial(fmpq_poly([0, -1]))).degree() > 0:  # s and -s are roots, which balls cannot show
         return False
     coefficients = polynomial.coeffs()[::-1]
-    with arb_precision(BITS_PER_STATE * len(A)):  # rationals grow with each row, and balls do not
+    with arb_precision(BITS_PER_STATE * order):  # rationals grow with each row, and balls do not
         verdict = _routh([arb(c) for c in coefficients])
     return bool(_routh(coefficients) if verdict is None else verdict)
 

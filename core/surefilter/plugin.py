@@ -18,6 +18,7 @@ from surefilter._numerics.systems import (
     peak,
     resolvent,
     spectral_radius,
+    transfer,
     unstable_mode,
     unstable_root,
 )
@@ -72,7 +73,7 @@ __all__ = [
     # simulating and falsifying
     "Clock", "History", "Sample", "Simulation", "WorstCase", "delay_values", "ito_paths",
     "discretised", "frequency_rule", "hidden_mode", "lyapunov", "mode_text", "peak", "resolvent", "spectral_radius",
-    "mode_states", "unstable_mode", "unstable_root", "own_warnings",
+    "mode_states", "transfer", "unstable_mode", "unstable_root", "own_warnings",
     # running
     "BandRuntime", "Bands", "GridRuntime", "LinearRuntime", "Runtime", "SignalNames", "c_array", "c_comment",
     "c_doubles", "EnclosingRuntime", "Enclosures", "LinkWatch",

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 
 import surefilter as sf
 from surefilter.lti import H2, EnergyToPeak, FullOrder, Hinf, NormBounded, Observer, StateSpace
-from surefilter.plugin import hidden_mode, lyapunov, spectral_radius, unstable_mode, unstable_root
+from surefilter.plugin import hidden_mode, lyapunov, spectral_radius, transfer, unstable_mode, unstable_root
 from surefilter.testing import awkward_plants
 
 MEASURES = [H2(), Hinf(), EnergyToPeak()]
@@ -269,6 +269,35 @@ def test_switching_is_followed_for_as_long_as_a_slow_mode_takes(certificate, exa
 def test_a_large_matrix_with_repeated_or_marginal_modes_is_decided_exactly(A):
     assert unstable_mode(A, discrete=True, exactly=True) is not None
     assert unstable_mode(A - np.eye(len(A)), exactly=True) is not None
+
+
+@pytest.mark.parametrize("order", [4, 31, 300])
+@pytest.mark.parametrize("lag", [7 / 8, 255 / 256])
+def test_an_integrator_among_equal_lags_is_named_at_any_order(order, lag):
+    A = linalg.block_diag(linalg.companion(np.poly([1, lag, lag, lag])), 0.5 * np.eye(order - 4))
+    assert unstable_mode(A, discrete=True, exactly=True) == pytest.approx(1, abs=1e-15)
+
+
+def test_tiny_rates_make_no_matrix_unstable():
+    assert unstable_mode(2.0**-500 * dense_cascade(32, -1 / 32), exactly=True) is None
+
+
+def test_a_complex_system_has_an_unstable_root_only_if_that_is_exact():
+    assert unstable_root(dense_cascade(16, -1 / 32) + 1j * np.eye(16), []) is None
+    assert unstable_root(np.array([[2j]]), []) == 2j
+
+
+def test_a_transfer_lies_within_its_rounding_of_the_exact_one():
+    rng, decided = np.random.default_rng(0), 0
+    for digits in range(20):
+        U, V = (linalg.qr(rng.standard_normal((5, 5)))[0] for _ in range(2))
+        M, B, C = U @ np.diag(np.logspace(0, -digits, 5)) @ V, rng.standard_normal((5, 1)), rng.standard_normal((1, 5))
+        T, rounding = transfer(C, M, B, terms=np.abs(M))
+        Cq, Mq, Bq = (fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in X.tolist()]) for X in (C, M, B))
+        exact = float((Cq * Mq.solve(Bq))[0, 0])
+        assert abs(T.item() - exact) <= rounding
+        decided += rounding < 1e-3 * abs(exact)
+    assert decided >= 9
 
 
 def test_a_large_hidden_ring_is_harmless():

@@ -11,6 +11,8 @@ from surefilter._types import Array
 INVOLVED = 1e-6  # the share of a mode's shape from which a state takes part in it
 MOST_NAMED = 6  # states
 ACCURATE = 1e-11  # a Lyapunov equation's residual, as a share of its terms
+TRUSTED = 0.5  # the share by which a computed inverse may be wrong
+PREPARING = 10  # roundings that an entry may have had before a solve
 DOUBLINGS = 64  # enough for the slowest decay that float64 can tell from none
 
 
@@ -153,6 +155,28 @@ def resolvent(s: Array, A: Array, delayed: Sequence[tuple[Array, float]] = ()) -
     return np.linalg.inv(s * np.eye(len(A)) - A - sum(Ad * np.exp(-s * tau) for Ad, tau in delayed))
 
 
+def transfer(C: Array, M: Array, B: Array, terms: Array) -> tuple[Array, float]:
+    """C M^-1 B, and how far rounding may have moved it in norm. That is infinite if M is too near singular.
+
+    `terms` adds up the sizes of the terms in each entry of M, as |s| I + |A| does for s I - A. The bound is not
+    relative, since a filter's error may be a tiny difference of large signals.
+    """
+    I, rounding = np.eye(len(M)), (len(M) + PREPARING) * np.finfo(float).eps
+    unknown = np.zeros((len(C), B.shape[1])), np.inf
+    try:
+        R, X = np.linalg.inv(M), np.linalg.solve(M, B)
+    except np.linalg.LinAlgError:
+        return unknown
+    # For any R, the residual r and the error d of X satisfy d = R r + (I - R M) d. So |d| <= |R| |r| + G |d|.
+    G = np.abs(I - R @ M) + rounding * np.abs(R) @ terms
+    if not (np.isfinite(G).all() and spectral_radius(G) < TRUSTED):
+        return unknown
+    r = np.abs(M @ X - B) + rounding * (terms @ np.abs(X) + np.abs(B))
+    d = np.abs(np.linalg.solve(I - G, np.abs(R) @ r))
+    moved = np.abs(C @ R) @ r + np.abs(C) @ (G @ d + rounding * np.abs(X))
+    return C @ X, float(np.linalg.norm(moved))
+
+
 def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex | None:
     """A characteristic root of dx/dt = A x + sum of Ad x(t - tau) in the right half plane, if one is found.
 
@@ -161,7 +185,13 @@ def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex |
     n, longest = len(A), max((tau for _, tau in delayed), default=0.0)
     if longest == 0:
         total = A + sum(Ad for Ad, _ in delayed)
-        return None if unstable_mode(total) is None else unstable_mode(total, exactly=np.isrealobj(total))
+        mode = unstable_mode(total)
+        if mode is None:
+            return None
+        if np.isrealobj(total):
+            return unstable_mode(total, exactly=True)
+        as_real = np.block([[total.real, -total.imag], [total.imag, total.real]])  # its modes and their conjugates
+        return None if unstable_mode(as_real, exactly=True) is None else mode
     chebyshev, count = np.polynomial.chebyshev, 20
     nodes = np.cos(np.pi * np.arange(count + 1) / count)  # from now back to the longest delay
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, count))

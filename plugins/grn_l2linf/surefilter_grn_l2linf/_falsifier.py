@@ -34,6 +34,7 @@ from surefilter.plugin import (
     in_time,
     mode_text,
     spectral_radius,
+    transfer,
     unstable_root,
 )
 from surefilter_grn_l2linf._kinks import has_kink, off_the_kinks
@@ -162,20 +163,17 @@ def resonances(loop: Loop) -> Iterator[complex]:
 def resonant(case: Case, loop: Loop, s: complex) -> WorstCase:
     """The worst input u(t) = Re(c exp(s t)), t <= 0. It needs no grid, and so finds a resonance however narrow.
 
-    Its energy is |c|^2 / (4 Re s) + Re(c' c / (4 s)), and the mean error is Re(H R(s) B c). The variance only adds.
+    Its energy is |c|^2 / (4 Re s) + Re(c' c / (4 s)), and the mean error is Re(H M^-1 B c). The variance only adds.
     """
-    R = loop.resolvent(np.array(s))
-    T = loop.H @ R @ loop.B
+    I = np.eye(len(loop.B))
+    M = s * I - np.tensordot(np.exp(-s * loop.tau), loop.A, 1)
+    T, rounding = transfer(loop.H, M, loop.B, terms=abs(s) * I + np.abs(loop.A).sum(axis=0))
     p, q = 1 / (4 * s.real), 1 / (4 * s)
     energy = np.array([[p + q.real, -q.imag], [-q.imag, p - q.real]])  # a form in (Re c, Im c)
     whitening = np.kron(np.linalg.inv(np.linalg.cholesky(energy)).T, np.eye(T.shape[1]))
     _, singular_values, directions = np.linalg.svd(np.hstack([T.real, -T.imag]) @ whitening, full_matrices=False)
     real, imaginary = np.split(whitening @ directions[0], 2)
-
-    # To first order, how far T moves if each entry of R's inverse is off by a rounding for each of its rows.
-    inverse = abs(s) * np.eye(len(R)) + np.abs(loop.A).sum(axis=0)
-    rounding = len(R) * np.finfo(float).eps * np.abs(loop.H) @ np.abs(R) @ inverse @ np.abs(R) @ np.abs(loop.B)
-    error = max(singular_values[0] - np.linalg.norm(rounding) * np.linalg.norm(whitening, 2), 0)
+    error = max(singular_values[0] - rounding * np.linalg.norm(whitening, 2), 0)
     cause = f"a growing sinusoid of {s.imag:.4g} rad per unit of time"
     return _attained(case, error**2, cause, rate=s.real, frequency=s.imag, cosine=real, sine=-imaginary)
 

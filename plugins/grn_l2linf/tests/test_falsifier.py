@@ -154,3 +154,16 @@ def test_rounding_is_not_reported_as_a_resonance():
     case = Case(np.zeros((0, 0)), np.ones(2), 0, 0)
     loop = Search(sf.Problem(plant, None, copy)).loop(case)
     assert {resonant(case, loop, s).value for s in resonances(loop)} == {0}
+
+
+def test_an_output_that_nothing_reaches_has_no_resonance():
+    I, zero = np.eye(4), np.zeros((1, 4))
+    A1 = 2.0**-34 * I + [[3, 0, 0, -3], [9, 0, -3, -3], [3, 3, 0, -6], [6, 0, 0, -3]]
+    plant = Sector(
+        A1=A1, A2=I, B=0 * I, D=I, Av1=[[0], [4], [-1], [0]], C1=zero, Cv1=[[1]], C2=I[:1], Hm=3 * I[3:], Hp=zero,
+        l_upper=np.ones(4), tau1=0, tau2=0,
+    )  # fmt: skip
+    nothing = FullOrder(Af=-I, Bf=zero.T, Hmf=zero, Cf=-I, Df=zero.T, Hpf=zero)
+    case = Case(np.zeros((0, 0)), np.ones(4), 0, 0)
+    loop = Search(sf.Problem(plant, None, nothing)).loop(case)
+    assert {resonant(case, loop, s).value for s in resonances(loop)} == {0}

@@ -10,12 +10,11 @@ E|ez|^2 is what the means give, plus what each kick causes later. That is counte
 
 import numpy as np
 
-from surefilter.plugin import Array
+from surefilter.plugin import Array, transfer
 from surefilter_networked_quant._step import Step
 
 BARELY = 1e-3  # the decay in a step below which a mode is tried
 TOO_NEAR = 1e-10  # and below which rounding would spoil the response
-ROUNDING = 10 * np.finfo(float).eps  # of each entry of the means' system
 SHORTFALL = 1e-4  # relative: taken off because only an endless sinusoid reaches the limit
 COUNTED_STEPS = 50  # after a kick
 
@@ -50,17 +49,12 @@ def _later_errors(step: Step) -> Array:
 
 
 def _response(step: Step, turn: complex, later: Array) -> tuple[Array, float]:
-    """The matrix that takes v0 to the `_amplitudes`, for turn = e^(i w), and how far rounding may have moved it.
-
-    That is a first-order bound. It is not relative, since the error may be a tiny difference of large signals.
-    """
+    """The matrix that takes v0 to the `_amplitudes`, for turn = e^(i w), and how far rounding may have moved it."""
     A, B = _system_of_means(step)
     C, D = np.hsplit(_amplitudes(step, turn, later), [len(A)])
-    R = np.linalg.inv(turn * np.eye(len(A)) - A)
-    means = R @ B
-    forcing = np.abs(means) + np.abs(A) @ np.abs(means) + np.abs(B)
-    rounding = ROUNDING * np.linalg.norm(np.abs(C @ R) @ forcing + np.abs(C) @ np.abs(means))
-    return C @ means + D, float(rounding)
+    I = np.eye(len(A))
+    through_means, rounding = transfer(C, turn * I - A, B, terms=I + np.abs(A))
+    return through_means + D, rounding
 
 
 def _system_of_means(step: Step) -> tuple[Array, Array]:

@@ -50,3 +50,21 @@ def test_rounding_is_not_reported_as_a_resonance(decay):
     channel = Channel(loss_probability=0.2, mean_burst=3, delay_probability=0.2)
     problem = sf.Problem(plant, channel, Linear(Af=0, Bf=0, Cf=0))
     assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == 0
+
+
+a, b = 1 - 2.0**-20, 1 - 2.0**-30
+UNREACHED = {
+    "in mixed coordinates": ([[a, 14, -49], [0, a + 14, -49], [0, 4, a - 14]], [[21], [21], [6]], [[-3, 1, 7]]),
+    "where pivoting fills in zeros": (-b * np.eye(3), [[0], [-1], [0]], [[3, 0, 0]]),
+    "singular in floating point": ([[b, -2, 2], [0, b - 1, 1], [0, -1, b + 1]], [[5], [1], [1]], [[0, -1, 1]]),
+}
+
+
+@pytest.mark.parametrize(
+    "channel", [Channel(loss_probability=0.25), Channel(loss_probability=0.2, mean_burst=3, delay_probability=0.2)]
+)
+@pytest.mark.parametrize("name", UNREACHED)
+def test_an_output_that_nothing_reaches_has_no_resonance(name, channel):
+    A, B, L = UNREACHED[name]
+    problem = sf.Problem(Stochastic(A=A, B=B, C=[[-2, -1, 0]], L=L), channel, Linear(Af=0, Bf=0, Cf=0))
+    assert problem.simulation.falsify(problem, ["hinf"])["hinf"].value == 0

@@ -102,9 +102,9 @@ def proved(problem: Problem, solver: Solver, claims: Mapping[str, float]) -> Pro
         except Unverified as error:
             failure = error
         if not seconds_left():
-            raise Unverified("a certificate exists, but the time ran out. Allow more")
+            raise Unverified("a certificate should exist, but the time ran out. Allow more")
     raise Unverified(
-        f"a certificate exists, but with margins up to {MARGINS[-1]:.0%} {failure}. "
+        f"a certificate should exist, but with margins up to {MARGINS[-1]:.0%} {failure}. "
         "The error's modes may be too far apart. Give the readings more noise, or a slower filter"
     )
 

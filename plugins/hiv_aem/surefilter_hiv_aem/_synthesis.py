@@ -130,8 +130,8 @@ def _best_over_alpha(at: Callable[[float], tuple[float, Found]], rate: float) ->
             break
         low, high = low - (best == low), high + (best == high)
     if not found and not seconds_left():
-        raise Unverified("a certificate exists, but the time ran out. Allow more")
+        raise Unverified("a certificate should exist, but the time ran out. Allow more")
     if not found:
-        raise Unverified("a certificate exists, but no alpha gave one. Try units that bring the data nearer 1")
+        raise Unverified("a certificate should exist, but no alpha gave one. Try units that bring the data nearer 1")
     minimize_scalar(cost, bounds=(best - 1, best + 1), options={"xatol": 3e-3})
     return found[min(found, key=cost)]

@@ -52,20 +52,21 @@ class Hinf(Certificate):
         return _theorem.analysis(problem, unknown)
 
     def search(self, problem: Problem, solver: Solver) -> Proof:
-        is_known_to_exist = exists(problem)
+        seems_to_exist = exists(problem)
         try:
             if self.method == "paper":
                 return solver.certify(problem, _inequalities.paper, _inequalities.recover_paper)
             return certified(problem, solver) if problem.filter.given else designed(problem, solver)
         except Infeasible:
-            if is_known_to_exist and self.method == "paper" and problem.filter.given:
+            if seems_to_exist and self.method == "paper" and problem.filter.given:
                 raise Infeasible(
-                    "the paper's condition has no solution for this filter, though a certificate exists. "
-                    "Use the default method"
+                    "the paper's condition has no solution for this filter, though it and the plant are stable in "
+                    "floating point. Use the default method"
                 ) from None
-            if is_known_to_exist:
+            if seems_to_exist:
                 raise Unverified(
-                    "a certificate exists, but it is too near instability for the solvers to find"
+                    "plant and filter are stable in floating point, so there should be a certificate, but they are "
+                    "too near instability for the solvers to find one"
                 ) from None
             if mean_square_radius(problem.plant.A, problem.plant.E) is None:
                 raise Unverified(

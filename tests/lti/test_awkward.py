@@ -300,6 +300,16 @@ def test_a_transfer_lies_within_its_rounding_of_the_exact_one():
     assert decided >= 9
 
 
+def test_rounding_beside_slow_unseen_modes_is_not_an_attained_error():
+    """Nothing drives x1 + x3, while noise builds up for long in the two other directions."""
+    slow, weak = 2.0**-26, 2.0**-10
+    A = [[-1 - weak - slow, weak, -1], [-weak, weak - slow, 0], [0.625 + weak + slow, -weak, 0.625]]
+    problem = sf.Problem(
+        StateSpace(A=A, B=[[2], [5], [-2]], C=[0, 0, 1], L=[2, 0, 2]), None, FullOrder(Af=-1, Bf=0, Cf=0), H2()
+    )
+    assert problem.simulation.falsify(problem, ["h2"])["h2"].value < 1e-9
+
+
 def test_a_large_hidden_ring_is_harmless():
     A, first = linalg.block_diag(0.5, np.roll(np.eye(31), 1, axis=0)), np.eye(1, 32)
     plant = StateSpace(A=A, B=np.hstack([np.ones((32, 1)), np.zeros((32, 1))]), C=first, D=[0, 1], L=first, dt=1)

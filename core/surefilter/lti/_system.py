@@ -68,6 +68,7 @@ class System:
         variance, reach = (np.trace(self.C @ X @ self.C.T) for X in (Q, everywhere))
         if not (variance > 0 and reach > 0 and np.isfinite(Q).all()):
             return np.inf
+        reach += ROUNDING * np.trace(np.abs(self.C) @ np.abs(everywhere) @ np.abs(self.C).T)  # it may have cancelled
         size = np.linalg.norm(self.A, 2)
         return float(ROUNDING * (1 + size**2 if self.discrete else 2 * size) * np.linalg.norm(Q, 2) * reach / variance)
 

@@ -284,7 +284,16 @@ def test_tiny_rates_make_no_matrix_unstable():
 
 def test_a_complex_system_has_an_unstable_root_only_if_that_is_exact():
     assert unstable_root(dense_cascade(16, -1 / 32) + 1j * np.eye(16), []) is None
-    assert unstable_root(np.array([[2j]]), []) == 2j
+    for root in (2j, -2j, 1e-12 + 5j):
+        assert unstable_root(linalg.block_diag(dense_cascade(4, -(2.0**-20)), [[root]]), []) == pytest.approx(root)
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+def test_a_transfer_that_overflows_is_unknown():
+    M = 1e-200 * np.eye(2)
+    T, rounding = transfer(np.eye(2), M, 1e200 * np.eye(2), terms=M)
+    assert np.isfinite(T).all()
+    assert rounding == np.inf
 
 
 def test_a_transfer_lies_within_its_rounding_of_the_exact_one():

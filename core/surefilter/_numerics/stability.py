@@ -46,8 +46,11 @@ def _modes_if_unstable(A: Array, rounded: Array, discrete: bool) -> Array:
     polynomial = fmpq_mat(*A.shape, [fmpq(*entry.as_integer_ratio()) for entry in A.ravel().tolist()]).charpoly()
     if _is_stable(polynomial, discrete):
         return np.zeros(0)
-    with arb_precision(BITS_PER_STATE):  # floating point would scatter a repeated mode
-        return np.array([complex(root) for root, _ in polynomial.complex_roots()])
+    # Floating point scatters a repeated mode. Rational roots are cheap, but to isolate all others can take minutes.
+    roots = polynomial.roots() if len(A) <= QUICK else []
+    if sum(multiplicity for _, multiplicity in roots) == len(A):
+        return np.array([float(root) for root, _ in roots])
+    return np.linalg.eigvals(rounded)
 
 
 def _plain_modes(A: Array, discrete: bool) -> Array:
@@ -56,7 +59,7 @@ def _plain_modes(A: Array, discrete: bool) -> Array:
     Rounding moves a mode by about eps |A| / |l' r|, for its left and right eigenvectors of unit length.
     """
     A, _ = linalg.matrix_balance(A, permute=False)
-    unit = 2.0 ** np.frexp(np.abs(A).max())[1]  # LAPACK's modes are wrong if all entries are tiny
+    unit = 2.0 ** np.frexp(np.abs(A).max(initial=1e-300))[1]  # LAPACK's modes are wrong if all entries are tiny
     modes, left, right = linalg.eig(A / unit, left=True)
     modes = modes * unit
     alignments = np.abs((left.conj() * right).sum(axis=0))

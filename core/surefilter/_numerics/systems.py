@@ -26,7 +26,7 @@ def unstable_mode(A: Array, *, discrete: bool = False, exactly: bool = False) ->
 
     Rounding can move clustered or slow modes across the edge. With `exactly`, rational arithmetic decides whether
     there is such a mode, and A may hold Fractions. If A is complex, or among over 200 states that all act on each
-    other, a mode is then named only if it grows by more than rounding can explain.
+    other, a mode is then named only if it grows by more than rounding can explain. Its value may be an estimate.
     """
     if exactly:
         return shown_unstable_mode(A, discrete=discrete)
@@ -174,7 +174,8 @@ def transfer(C: Array, M: Array, B: Array, terms: Array) -> tuple[Array, float]:
     r = np.abs(M @ X - B) + rounding * (terms @ np.abs(X) + np.abs(B))
     d = np.abs(np.linalg.solve(I - G, np.abs(R) @ r))
     moved = np.abs(C @ R) @ r + np.abs(C) @ (G @ d + rounding * np.abs(X))
-    return C @ X, float(np.linalg.norm(moved))
+    T, bound = C @ X, float(np.linalg.norm(moved))
+    return (T, bound) if np.isfinite(T).all() and np.isfinite(bound) else unknown
 
 
 def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex | None:
@@ -185,13 +186,14 @@ def unstable_root(A: Array, delayed: Sequence[tuple[Array, float]]) -> complex |
     n, longest = len(A), max((tau for _, tau in delayed), default=0.0)
     if longest == 0:
         total = A + sum(Ad for Ad, _ in delayed)
-        mode = unstable_mode(total)
-        if mode is None:
+        if unstable_mode(total) is None:
             return None
         if np.isrealobj(total):
             return unstable_mode(total, exactly=True)
         as_real = np.block([[total.real, -total.imag], [total.imag, total.real]])  # its modes and their conjugates
-        return None if unstable_mode(as_real, exactly=True) is None else mode
+        if (mode := unstable_mode(as_real, exactly=True)) is None:
+            return None
+        return min(mode, mode.conjugate(), key=lambda s: linalg.svdvals(s * np.eye(n) - total)[-1])
     chebyshev, count = np.polynomial.chebyshev, 20
     nodes = np.cos(np.pi * np.arange(count + 1) / count)  # from now back to the longest delay
     to_series = np.linalg.inv(chebyshev.chebvander(nodes, count))

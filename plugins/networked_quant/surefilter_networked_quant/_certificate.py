@@ -60,12 +60,12 @@ class Hinf(Certificate):
         except Infeasible:
             if seems_to_exist and self.method == "paper" and problem.filter.given:
                 raise Infeasible(
-                    "the paper's condition has no solution for this filter, though it and the plant are stable in "
+                    "the paper's condition has no solution for this filter, though the error is stable in "
                     "floating point. Use the default method"
                 ) from None
             if seems_to_exist:
                 raise Unverified(
-                    "plant and filter are stable in floating point, so there should be a certificate, but they are "
+                    "the error's dynamics are stable in floating point, so there should be a certificate, but they are "
                     "too near instability for the solvers to find one"
                 ) from None
             if mean_square_radius(problem.plant.A, problem.plant.E) is None:

@@ -10,7 +10,7 @@ from surefilter_networked_quant._stamped import Stamped, is_observer, observer_a
 
 
 def exists(problem: Problem) -> bool:
-    """True if there is a certificate, and False if only a solver can tell. Raises Infeasible if there is none.
+    """True if floating point says there is a certificate, False if only a solver can tell. Infeasible if none.
 
     Plant and filter are a cascade, which has a certificate exactly if both are stable. An observer needs only its
     error to be stable.

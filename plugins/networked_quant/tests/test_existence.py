@@ -74,3 +74,16 @@ def test_bursts_are_not_blamed_for_a_mode_that_rounding_scattered():
 def test_plain_instability_is_named_whatever_the_other_modes_and_the_units(A, E, radius):
     with pytest.raises(Infeasible, match=f"spectral radius {radius}"):
         exists(sf.Problem(plant(A).replace(E=E)))
+
+
+def test_an_observer_that_defeats_the_solvers_does_not_make_its_plant_stable(monkeypatch):
+    problem = sf.Problem(plant([[1.1]]), Channel(loss_probability=0.1), Stamped())
+    observer = sf.design(problem, falsify=False).filter
+
+    def no_witness(*_):
+        raise Infeasible("no solution")
+
+    monkeypatch.setattr("surefilter_networked_quant._certificate.certified", no_witness)
+    design = sf.design(sf.Problem(problem.plant, problem.uncertainty, observer))
+    assert design.status == "unverified"
+    assert "the error's dynamics are stable in floating point" in design.reason
